@@ -1,0 +1,1 @@
+"""Grids, surfaces and the resistivity model."""

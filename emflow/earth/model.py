@@ -1,0 +1,74 @@
+"""The resistivity model as users see it."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError
+from .earth import Earth
+from .grid import centres
+from .raster import natural_grid, on_grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DIMENSIONS = ("depth", "northing", "easting")
+
+
+class Model:
+    """Horizontal and vertical resistivity. Get one from `layered_model`, `read_model` or `invert`.
+
+    In the arrays, a cell that the seabed cuts holds the value of its rock.
+    """
+
+    def __init__(self, earth: Earth) -> None:
+        self.earth = earth
+
+    def __repr__(self) -> str:
+        return "<Model of {} x {} x {} cells in depth, northing and easting>".format(*self.gridded.rock.grid.shape)
+
+    @property
+    def resistivity_h(self) -> "xr.DataArray":
+        """Horizontal resistivity in ohm m, on (depth, northing, easting)."""
+        return self._labelled(0, "resistivity_h", "horizontal resistivity")
+
+    @property
+    def resistivity_v(self) -> "xr.DataArray":
+        """Vertical resistivity in ohm m, on (depth, northing, easting)."""
+        return self._labelled(1, "resistivity_v", "vertical resistivity")
+
+    @property
+    def log_resistivity(self) -> np.ndarray:
+        """Natural logarithms, in the shape (horizontal or vertical, depth, northing, easting)."""
+        return np.log(self.values)
+
+    def with_log_resistivity(self, log_resistivity: np.ndarray) -> "Model":
+        """A model with other rock in the same cells. Sea and air stay as they are."""
+        return Model(self.gridded.with_rock(np.exp(self.checked(log_resistivity, "log_resistivity"))))
+
+    def checked(self, array: np.ndarray, name: str) -> np.ndarray:
+        shape = self.gridded.rock.resistivity.shape
+        if np.shape(array) != shape or not np.isfinite(array).all():
+            raise InputError(f"{name} must be finite and have the shape {shape}, like `Model.log_resistivity`.")
+        return np.asarray(array, float)
+
+    @cached_property
+    def gridded(self) -> Earth:
+        return self.earth if self.earth.own_grid else on_grid(self.earth, natural_grid(self.earth))
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        earth = self.gridded
+        cover = (earth.whole or earth.cover).sampled_on(earth.rock.grid)
+        values = np.where(earth.fixed, cover.resistivity, earth.rock.resistivity)
+        values.flags.writeable = False  # an edit here would not reach the modelling
+        return values
+
+    def _labelled(self, direction: int, name: str, title: str) -> "xr.DataArray":
+        import xarray as xr  # slow to import, and a forward run of layers does without it
+
+        axes = zip(DIMENSIONS, self.gridded.rock.grid.edges, strict=True)
+        coordinates = {axis: (axis, centres(edges), {"units": "m"}) for axis, edges in axes}
+        attributes = {"units": "ohm m", "long_name": title}
+        return xr.DataArray(self.values[direction], coordinates, DIMENSIONS, name, attributes)

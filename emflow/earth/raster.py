@@ -1,0 +1,89 @@
+"""Putting an earth's rock on a grid of cells."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .cells import Cells
+from .columns import ColumnIntegral
+from .earth import Earth, Stratum, cells_above, filled_upward
+from .grid import Grid, centres, overlap, to_frame
+from .surface import bilinear
+
+_CELLS_OVER_SURFACES = 48
+_MARGIN_M = 1000.0
+
+
+def on_grid(earth: Earth, grid: Grid) -> Earth:
+    """Average the rock into cells: conductivity for horizontal currents, resistivity for vertical ones."""
+    # The last level goes on for ever, so it must reach the seabed even where that lies below the grid.
+    levels = np.append(grid.depth_edges[:-1], max(grid.depth_edges[-1], earth.seabed.points[:, 2].max() + 1))
+    conductance, resistance, thickness = np.zeros((3, *grid.shape))
+    for cells, top, bottom in earth.rock_bodies(*grid.columns()):
+        cells = cells.aligned_with(grid)
+        across_y, across_x = (
+            overlap(edges[:-1], edges[1:], own) for edges, own in zip(grid.edges[1:], cells.grid.edges[1:], strict=True)
+        )
+        horizontal = across_y @ (1 / cells.resistivity[0]) @ across_x.T
+        integral = ColumnIntegral(cells.grid.depth_edges, levels, top, bottom, about_nodes=False)
+        integral.add(horizontal, conductance)
+        integral.add(across_y @ cells.resistivity[1] @ across_x.T, resistance)
+        integral.add(np.ones_like(horizontal), thickness)
+    with np.errstate(invalid="ignore"):  # cells without rock are filled from below
+        values = np.stack([thickness / conductance, resistance / thickness])
+    return _with_cells(earth, grid, values)
+
+
+def facing_north(earth: Earth) -> Earth:
+    """A gridded earth on cells that run east and north, interpolated if its own are turned."""
+    own = earth.rock.grid
+    if own.rotation_deg == 0:
+        return earth
+    axes = [edges for edges in own.edges[1:] if len(edges) > 2]
+    width = min(np.diff(edges).min() for edges in axes) / np.sqrt(2)
+    core_y, core_x = (_core(edges) for edges in own.edges[1:])
+    easting, northing = to_frame(*np.meshgrid(core_x, core_y), -own.rotation_deg)
+    reach = max(max(edges[-1] - _core(edges)[1] for edges in axes), 8 * width)
+    grid = Grid(own.depth_edges, _padded(northing, width, reach), _padded(easting, width, reach))
+    x, y = to_frame(*grid.columns(), own.rotation_deg)
+    logs = np.log(earth.rock.resistivity)
+    values = np.empty((2, *grid.shape))
+    for level in range(own.shape[0]):
+        values[:, level] = np.exp(bilinear(centres(own.x_edges), centres(own.y_edges), logs[:, level], x, y))
+    return _with_cells(earth, grid, values)
+
+
+def natural_grid(earth: Earth) -> Grid:
+    """A grid that holds an earth of layers and boxes: exactly if its surfaces are flat."""
+    surfaces = [earth.seabed, *(stratum.top for stratum in earth.strata)]
+    axes = []
+    for axis, coordinate in enumerate((2, 1, 0)):
+        edges = [cells.grid.edges[axis][1:-1] for cells in earth.all_cells]
+        for surface in surfaces:
+            if axis == 0 or surface.level is None:
+                positions = surface.points[:, coordinate]
+                edges.append(np.linspace(positions.min(), positions.max(), _CELLS_OVER_SURFACES + 1))
+        inner = np.unique(np.concatenate(edges))
+        outer = (inner[[0, -1]] if len(inner) else np.zeros(2)) + np.array([-_MARGIN_M, _MARGIN_M])
+        axes.append(np.r_[outer[0], inner, outer[1]])
+    return Grid(axes[0], axes[1], axes[2])
+
+
+def _with_cells(earth: Earth, grid: Grid, values: np.ndarray) -> Earth:
+    rock = Cells(grid, filled_upward(values, cells_above(earth.seabed, grid)))
+    return replace(earth, strata=(Stratum(earth.seabed, rock),), own_grid=grid, whole=None)
+
+
+def _core(edges: np.ndarray) -> np.ndarray:
+    """The span of the cells that are not padding; of a single cell, its centre."""
+    if len(edges) == 2:
+        return centres(edges).repeat(2)
+    fine = np.flatnonzero(np.diff(edges) < 2 * np.diff(edges).min())
+    return edges[[fine[0], fine[-1] + 1]]
+
+
+def _padded(positions: np.ndarray, width: float, reach: float) -> np.ndarray:
+    core = np.arange(positions.min() - 2 * width, positions.max() + 3 * width, width)
+    padding = np.cumsum(width * 1.2 ** np.arange(1, 60))
+    padding = padding[: np.searchsorted(padding, reach) + 1]
+    return np.r_[core[0] - padding[::-1], core, core[-1] + padding]

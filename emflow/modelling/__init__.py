@@ -1,0 +1,1 @@
+"""Modelling grids, upscaling, sources and sampling; predicted data and their derivatives."""

@@ -1,0 +1,35 @@
+"""The seam between an inversion and a kind of data."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..earth.earth import Earth
+
+# Given some rows and their predicted values, the weights w to pull back as Jᵀw.
+Weigh = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class PullBack(NamedTuple):
+    predicted: np.ndarray
+    gradient: np.ndarray
+    # An estimate of the Gauss-Newton Hessian lumped onto its diagonal, if it was asked for.
+    sensitivity: np.ndarray | None
+
+
+class Physics(Protocol):
+    """J is the derivative of the complex data with respect to the log resistivity of `earth.rock`.
+
+    Every rank makes each call, and gets the whole result.
+    """
+
+    solves: int
+
+    def predict(self, earth: Earth) -> np.ndarray: ...
+
+    def jvec(self, earth: Earth, log_change: np.ndarray) -> np.ndarray: ...
+
+    def pull_back(self, earth: Earth, weigh: Weigh, errors: np.ndarray | None = None) -> PullBack:
+        """The data and Re(Jᴴw) from one pass; with `errors`, the sensitivity as well."""
+        ...

@@ -1,0 +1,108 @@
+"""Dividing a CSEM survey into tasks: one frequency and a few sources that share a grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..earth.earth import AIR_THRESHOLD, Earth
+from ..earth.grid import Grid
+from ..errors import InputError
+from ..options import GridOptions
+from ..progress import counted, log
+from ..survey.csem import ENDS, CsemData
+from ..survey.dipoles import Dipoles
+from .grids import SHORTEST_OFFSET_M, Paths, best_rotation, design_grid, has_sharp_sides
+from .placement import placed
+
+# Sources share a grid if they lie within this share of their longest offset of one another.
+_GROUP_RADIUS = 0.07
+_MOST_SOURCES_IN_TASK = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    frequency_hz: float
+    grid: Grid
+    # Which end of the data is solved from; by reciprocity it may be the receiver.
+    end: str
+    # The rows of the data that each solve gives.
+    shots: tuple[np.ndarray, ...]
+
+
+class Layout:
+    """The survey as it lies on the seabed, in groups of solves that can share a grid."""
+
+    def __init__(self, earth: Earth, data: CsemData, options: GridOptions) -> None:
+        self.data, self.options = data, options
+        self.dipoles = {end: placed(data, end, earth.seabed, options.seabed_tolerance) for end in ENDS}
+        self._groups = list(self._group())
+        close = self.paths("source", np.arange(len(data))).distances <= SHORTEST_OFFSET_M
+        if close.any() and options.cells == "automatic":
+            log.warning(
+                "Warning: in %s the receiver is within %g m of the source, where results are inaccurate; "
+                "the first is %s. Leave them out with [[data]] 'offsets'.",
+                *(counted(close.sum(), "row"), SHORTEST_OFFSET_M, data.place(int(np.argmax(close)))),
+            )
+
+    def paths(self, end: str, rows: np.ndarray) -> Paths:
+        other = ENDS[1 - ENDS.index(end)]
+        return Paths(self.dipoles[end][rows], self.dipoles[other][rows])
+
+    def common_rotation(self) -> float:
+        return best_rotation([self.paths(end, np.concatenate(shots)) for _, end, shots in self._groups])
+
+    def tasks(self, earth: Earth, ranks: int, rotation_deg: float | None) -> list[Task]:
+        """Grids do not depend on the number of ranks, so neither do results. Without a rotation, each picks one."""
+        if rotation_deg is None and has_sharp_sides(earth):
+            rotation_deg = 0.0  # so that cell faces can follow them
+        own_grid = self._own_grid(earth) if self.options.cells == "model" else None
+        solves = sum(len(shots) for _, _, shots in self._groups)
+        most = _MOST_SOURCES_IN_TASK if ranks == 1 else int(np.clip(solves // (4 * ranks), 1, _MOST_SOURCES_IN_TASK))
+        tasks = []
+        for frequency, end, shots in self._groups:
+            paths = self.paths(end, np.concatenate(shots))
+            rotation = best_rotation([paths]) if rotation_deg is None else rotation_deg
+            grid = own_grid or design_grid(earth, paths, frequency, rotation, self.options)
+            tasks += [Task(frequency, grid, end, tuple(shots[i : i + most])) for i in range(0, len(shots), most)]
+        return tasks
+
+    def _group(self) -> Iterator[tuple[float, str, list[np.ndarray]]]:
+        frequencies = self.data.column("frequency")
+        for frequency in np.unique(frequencies):
+            rows = np.flatnonzero(frequencies == frequency)
+            distinct = {end: self.dipoles[end][rows].distinct() for end in ENDS}
+            end = min(ENDS, key=lambda end: len(distinct[end][0]))
+            dipoles, which = distinct[end]
+            shots = np.split(rows[np.argsort(which, kind="stable")], np.cumsum(np.bincount(which))[:-1])
+            left = np.ones(len(shots), bool)
+            while left.any():
+                first = int(np.argmax(left))
+                apart = np.linalg.norm(dipoles.position - dipoles.position[first], axis=1)
+                radius = np.inf if self.options.cells == "model" else _GROUP_RADIUS * self.paths(end, shots[first]).reach
+                members = np.flatnonzero(left & (apart <= radius))
+                left[members] = False
+                yield float(frequency), end, [shots[member] for member in members]
+
+    def _own_grid(self, earth: Earth) -> Grid:
+        grid = earth.own_grid
+        if grid is None or min(grid.shape) < 4:
+            raise InputError(
+                "[grid] cells = \"model\" needs a [model] 'file' with four cells or more along each axis. "
+                "Give one, or leave 'cells' out for automatic grids."
+            )
+        for end, dipoles in self.dipoles.items():
+            for row in np.flatnonzero(~_inside(dipoles, grid))[:1]:
+                raise InputError(
+                    f"{self.data.place(row)}: the {self.data.describe(end, row)} is outside the model's inner cells, "
+                    "and fields are zero on its walls. Pad the model, or leave [grid] 'cells' out."
+                )
+        top = earth.at(*grid.columns(), grid.depth_edges[:2].mean(keepdims=True))
+        if top.max() < AIR_THRESHOLD:
+            log.warning("Warning: the model's cells hold no air, so with [grid] cells = \"model\" there is no airwave.")
+        return grid
+
+
+def _inside(dipoles: Dipoles, grid: Grid) -> np.ndarray:
+    lower, upper = (np.array([edges[index] for edges in grid.edges[::-1]]) for index in (1, -2))
+    return ((dipoles.ends >= lower) & (dipoles.ends <= upper)).all(axis=(0, 2))

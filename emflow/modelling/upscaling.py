@@ -1,0 +1,109 @@
+"""From an earth to conductivities on the edges of a mesh, with the exact derivative of that.
+
+Conductivity is averaged over a current's cross-section and resistivity along its path. The sideways
+averages come first, level by level; then each column is integrated between its own surfaces.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emflow_solvers import Mesh
+
+from ..earth.cells import Cells
+from ..earth.columns import ColumnIntegral
+from ..earth.earth import Earth
+from ..earth.grid import Grid, centres, containing, overlap, to_frame
+
+
+class _Sideways(NamedTuple):
+    """A weighted mean along one lateral axis of arrays shaped (level, y, x)."""
+
+    weights: np.ndarray
+    along_x: bool
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        if self.along_x:
+            return (values.reshape(-1, values.shape[2]) @ self.weights.T).reshape(*values.shape[:2], -1)
+        return self.weights @ values
+
+    def transposed(self, values: np.ndarray) -> np.ndarray:
+        return _Sideways(self.weights.T, self.along_x)(values)
+
+
+class _Average:
+    """One body's part in one component of the edges: a chain of means and reciprocals, then an integral."""
+
+    def __init__(self, cells: Cells, grid: Grid, component: int, integral: ColumnIntegral) -> None:
+        def mean(along_x: bool, about_nodes: bool) -> _Sideways:
+            edges, own = (grid.x_edges, cells.grid.x_edges) if along_x else (grid.y_edges, cells.grid.y_edges)
+            bounds = np.append(centres(edges), edges[-1]) if about_nodes else edges
+            return _Sideways(overlap(bounds[:-1], bounds[1:], own), along_x)
+
+        self.integral, self.direction = integral, component // 2
+        self._resistivity = cells.resistivity[self.direction]
+        self._first = mean(along_x=component == 1, about_nodes=True)
+        self._second = mean(along_x=component != 1, about_nodes=component == 2)
+
+    def _stages(self) -> tuple[np.ndarray, np.ndarray]:
+        """Both are recomputed on demand: they cost little beside a solve, and much to keep."""
+        across = self._first(1 / self._resistivity)
+        return across, 1 / self._second(across if self.direction else 1 / across)
+
+    def values(self) -> np.ndarray:
+        """Conductivity for horizontal edges, resistivity for vertical ones."""
+        return self._stages()[1]
+
+    def tangent(self, log_change: np.ndarray) -> np.ndarray:
+        across, values = self._stages()
+        change = self._first(log_change / self._resistivity)
+        return values**2 * self._second(change if self.direction else -change / across**2)
+
+    def adjoint(self, weights: np.ndarray) -> np.ndarray:
+        across, values = self._stages()
+        pulled = self._second.transposed(values**2 * weights)
+        return self._first.transposed(pulled if self.direction else -pulled / across**2) / self._resistivity
+
+
+class Upscaling:
+    """Derivatives are with respect to the log resistivity of `earth.rock`, whose axes must be the grid's."""
+
+    def __init__(self, earth: Earth, grid: Grid, mesh: Mesh) -> None:
+        self.conductivity = np.zeros(mesh.field_shape)
+        self._shape = earth.rock.resistivity.shape
+        self._heights = mesh.z.cell_widths[:, None, None]
+        self._node_heights = mesh.z.node_widths[:, None, None]
+        self._rock: list[_Average] = []
+        # Derivatives are zero above this level.
+        self.first_rock_level = max(int(containing(grid.depth_edges, earth.seabed.points[:, 2].min())) - 1, 0)
+        aligned = {cells: cells.aligned_with(grid) for cells in earth.all_cells}
+        for component in range(3):
+            x = centres(grid.x_edges) if component == 0 else grid.x_edges[1:]
+            y = centres(grid.y_edges) if component == 1 else grid.y_edges[1:]
+            total = np.zeros(grid.shape)
+            for cells, top, bottom in earth.bodies(*to_frame(*np.meshgrid(x, y), -grid.rotation_deg)):
+                cells = aligned.get(cells, cells)
+                integral = ColumnIntegral(cells.grid.depth_edges, grid.depth_edges, top, bottom, component < 2)
+                average = _Average(cells, grid, component, integral)
+                integral.add(average.values(), total)
+            self._rock.append(average)
+            self.conductivity[:, component] = total / self._node_heights if component < 2 else self._heights / total
+
+    def _per_integral(self, component: int) -> np.ndarray:
+        """The derivative of an edge's conductivity with respect to its column integral."""
+        return 1 / self._node_heights if component < 2 else -(self.conductivity[:, 2] ** 2) / self._heights
+
+    def tangent(self, log_change: np.ndarray) -> np.ndarray:
+        change = np.zeros_like(self.conductivity)
+        for component, average in enumerate(self._rock):
+            total = np.zeros(change[:, component].shape)
+            average.integral.add(average.tangent(log_change[average.direction]), total)
+            change[:, component] = total * self._per_integral(component)
+        return change
+
+    def adjoint(self, edge_weights: np.ndarray) -> np.ndarray:
+        gradient = np.zeros(self._shape)
+        for component, average in enumerate(self._rock):
+            weights = average.integral.transposed(edge_weights[:, component] * self._per_integral(component))
+            gradient[average.direction] += average.adjoint(weights)
+        return gradient

@@ -1,0 +1,97 @@
+"""Settings, shared by the job file and the Python API, and their translation into clear errors."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from .errors import InputError
+
+Finite = Annotated[float, Field(allow_inf_nan=False, strict=True)]
+Positive = Annotated[Finite, Field(gt=0)]
+NonNegative = Annotated[Finite, Field(ge=0)]
+Count = Annotated[int, Field(ge=0, strict=True)]
+
+
+class Options(BaseModel):
+    """A table of keys, none of which may be unknown."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @classmethod
+    def parse(cls, values: "Mapping[str, Any] | Self | None", place: str) -> Self:
+        """Validate `values`; `place` starts the message of any error."""
+        try:
+            return cls.model_validate(_plain({} if values is None else values))
+        except ValidationError as error:
+            problems = dict.fromkeys(_explain(cls, problem) for problem in error.errors())
+            raise InputError("\n".join(f"{place}: {problem}" for problem in problems)) from None
+
+
+class GridOptions(Options):
+    """The modelling grids."""
+
+    cells: Literal["automatic", "model"] = "automatic"
+    order: Literal[2, 4] | None = None
+    refinement: Annotated[Finite, Field(ge=0.25, le=8)] = 1.0
+    seabed_tolerance: NonNegative = 2.0
+
+    @property
+    def lateral_order(self) -> int:
+        """A model's own cells were not graded for the wide stencil, so they default to second order."""
+        return self.order or (2 if self.cells == "model" else 4)
+
+
+class SolverOptions(Options):
+    backend: Literal["layered", "direct"] = "layered"
+    tolerance: Annotated[Finite, Field(ge=1e-12, le=0.1)] = 1e-3
+    max_iterations: Annotated[Count, Field(ge=1)] = 1000
+    ranks_per_solve: Literal[1] = 1
+
+
+class InversionOptions(Options):
+    method: Literal["nlcg"] = "nlcg"
+    target_rms: Positive = 1.0
+    max_iterations: Count = 100
+    smoothness: NonNegative = 1.0
+    cell_width: Positive | None = None
+    cell_height: Positive | None = None
+    max_depth: Positive | None = None
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's own, which the strict types accept."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _explain(root: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    path = problem["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        known = list(_table_at(root, path[:-1]).model_fields)
+        near = difflib.get_close_matches(str(path[-1]).lower(), known, n=1, cutoff=0.7)
+        cure = f"Did you mean '{near[0]}'?" if near else f"Remove it, or use one of: {', '.join(known)}."
+        return f"unknown key '{key}'. {cure}"
+    if problem["type"] == "missing":
+        return f"'{key}' is missing. Add it."
+    if problem["type"] == "value_error":
+        return f"'{key}' {problem['ctx']['error']}" if key else str(problem["ctx"]["error"])
+    if problem["type"] in ("model_type", "model_attributes_type"):
+        return f"'{key}' is {problem['input']!r}, but should be a table of keys."
+    wanted = problem["msg"].replace("Input should", "should", 1)
+    return f"'{key}' is {problem['input']!r}, but {wanted[0].lower()}{wanted[1:]}."
+
+
+def _table_at(table: type[BaseModel], path: tuple[str | int, ...]) -> type[BaseModel]:
+    for part in path:
+        if isinstance(part, str):
+            candidates = [table.model_fields[part].annotation]
+            while not (isinstance(candidates[0], type) and issubclass(candidates[0], BaseModel)):
+                candidates += get_args(candidates.pop(0))
+            table = candidates[0]
+    return table

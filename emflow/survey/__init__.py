@@ -1,0 +1,1 @@
+"""Survey data, their geometry and their errors."""
