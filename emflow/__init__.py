@@ -1,0 +1,37 @@
+"""3D modelling and inversion of marine electromagnetic data. These names are the whole public API."""
+
+from .earth.model import Model
+from .errors import EmflowError, InputError, SolveError
+from .io.csem_table import read_data, write_data
+from .io.model_file import read_model, write_model
+from .job.examples import write_example
+from .job.forward import forward
+from .job.invert import InversionResult, invert
+from .job.job import Job, read_job
+from .job.models import layered_model
+from .modelling.simulation import Simulation
+from .report import write_report
+from .survey.csem import CsemData
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CsemData",
+    "EmflowError",
+    "InputError",
+    "InversionResult",
+    "Job",
+    "Model",
+    "Simulation",
+    "SolveError",
+    "forward",
+    "invert",
+    "layered_model",
+    "read_data",
+    "read_job",
+    "read_model",
+    "write_data",
+    "write_example",
+    "write_model",
+    "write_report",
+]

@@ -54,7 +54,7 @@ class InversionOptions(Options):
     method: Literal["nlcg"] = "nlcg"
     target_rms: Positive = 1.0
     max_iterations: Count = 100
-    smoothness: NonNegative = 1.0
+    smoothness: Positive = 1.0
     cell_width: Positive | None = None
     cell_height: Positive | None = None
     max_depth: Positive | None = None

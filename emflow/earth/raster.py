@@ -22,7 +22,8 @@ def on_grid(earth: Earth, grid: Grid) -> Earth:
     for cells, top, bottom in earth.rock_bodies(*grid.columns()):
         cells = cells.aligned_with(grid)
         across_y, across_x = (
-            overlap(edges[:-1], edges[1:], own) for edges, own in zip(grid.edges[1:], cells.grid.edges[1:], strict=True)
+            overlap(edges[:-1], edges[1:], own)
+            for edges, own in zip(grid.edges[1:], cells.grid.edges[1:], strict=True)
         )
         horizontal = across_y @ (1 / cells.resistivity[0]) @ across_x.T
         integral = ColumnIntegral(cells.grid.depth_edges, levels, top, bottom, about_nodes=False)

@@ -1,6 +1,7 @@
 """CSEM behind the physics seam. A source's solves run back to back on one rank, so fields never travel."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from ..parallel import blas_threads, share, world
 from .physics import PullBack, Weigh
 from .plan import Layout
 from .shots import Shot, Workspace
+from .sketch import Sketch, probes_for
 
-# The sensitivity only shapes a preconditioner.
-_SENSITIVITY_TOLERANCE = 0.1
+# A sketch only shapes a preconditioner.
+_SKETCH_TOLERANCE = 0.02
 
 
 class CsemPhysics:
@@ -27,15 +29,31 @@ class CsemPhysics:
         layout: Layout,
         options: SolverOptions,
         rotation_deg: float | None = None,
-        adjoint_tolerance: float | None = None,
     ) -> None:
         self.layout, self.options = layout, options
-        self.adjoint_tolerance = adjoint_tolerance or options.tolerance
         self.tasks = layout.tasks(earth, world().size, rotation_deg)
+        # Each shot's number, by its first row.
+        self._numbers = {
+            rows[0]: i for i, rows in enumerate(rows for task in self.tasks for rows in task.shots)
+        }
         self.solves = self.iterations = 0
         # A guess, until the first pass has measured them.
         self.costs = np.array(
-            [len(task.shots) * task.grid.cell_count * (sum(task.grid.shape[1:]) + 100.0) for task in self.tasks]
+            [
+                len(task.shots) * task.grid.cell_count * (sum(task.grid.shape[1:]) + 100.0)
+                for task in self.tasks
+            ]
+        )
+
+    def keep_only(self, count: int) -> np.ndarray:
+        """Drop all but a spread of so many sources, and say which rows are still predicted."""
+        singles = [replace(task, shots=(rows,)) for task in self.tasks for rows in task.shots]
+        self.tasks = [
+            singles[i] for i in np.unique(np.linspace(0, len(singles) - 1, count).round().astype(int))
+        ]
+        self.costs = np.ones(len(self.tasks))
+        return np.isin(
+            np.arange(len(self.layout.data)), np.concatenate([task.shots[0] for task in self.tasks])
         )
 
     def predict(self, earth: Earth) -> np.ndarray:
@@ -63,14 +81,22 @@ class CsemPhysics:
     def pull_back(self, earth: Earth, weigh: Weigh, errors: np.ndarray | None = None) -> PullBack:
         predicted = np.zeros(len(self.layout.data), complex)
         gradient = np.zeros(earth.rock.resistivity.shape)
-        sensitivity = np.zeros(0 if errors is None else gradient.shape)
+        probes = probes_for(len(self._numbers))
+        sketch = None if errors is None else Sketch.empty(gradient.shape, probes * len(self._numbers))
 
         def run_shot(space: Workspace, rows: np.ndarray, on_edges: np.ndarray) -> None:
             shot = Shot(space, rows, self.options.tolerance)
             predicted[rows] = shot.predicted
-            shot.add_adjoint(weigh(rows, shot.predicted), self.adjoint_tolerance, on_edges)
-            if errors is not None:
-                sensitivity[:] += _lumped_hessian(earth, space, shot, rows, errors[rows])
+            on_edges += shot.adjoint(weigh(rows, shot.predicted), self.options.tolerance).real
+            if sketch is None or errors is None:
+                return
+            for probe in probes * self._numbers[rows[0]] + np.arange(probes):
+                phases = np.exp(2j * np.pi * np.random.default_rng(probe).random(len(rows)))
+                pulled = shot.adjoint(phases / errors[rows], _SKETCH_TOLERANCE)
+                sketch.add(
+                    probe,
+                    *(earth.gather(space.upscaling.adjoint(part)) for part in (pulled.real, pulled.imag)),
+                )
 
         def run(space: Workspace) -> None:
             on_edges = np.zeros_like(space.upscaling.conductivity)
@@ -78,10 +104,12 @@ class CsemPhysics:
                 run_shot(space, rows, on_edges)
             gradient[:] += space.upscaling.adjoint(on_edges)
 
-        self._each_task(earth, run, "gradient", predicted, gradient, sensitivity)
-        return PullBack(predicted, earth.gather(gradient), None if errors is None else sensitivity)
+        self._each_task(earth, run, "gradient", predicted, gradient, *(sketch or ()))
+        return PullBack(predicted, earth.gather(gradient), sketch)
 
-    def _each_task(self, earth: Earth, run: Callable[[Workspace], None], label: str, *sums: np.ndarray) -> None:
+    def _each_task(
+        self, earth: Earth, run: Callable[[Workspace], None], label: str, *sums: np.ndarray
+    ) -> None:
         counts = np.zeros(2)
 
         def work(task: int, attend: Callable[[], None]) -> None:
@@ -95,12 +123,3 @@ class CsemPhysics:
             world().add_up(array)
         self.solves += int(counts[0])
         self.iterations += int(counts[1])
-
-
-def _lumped_hessian(earth: Earth, space: Workspace, shot: Shot, rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Row sums of |g gᵀ|, where g pulls back noise of random phase: one adjoint solve for all the rows."""
-    phases = np.random.default_rng(int(rows[0])).uniform(0, 2 * np.pi, len(rows))
-    on_edges = np.zeros_like(space.upscaling.conductivity)
-    shot.add_adjoint(np.exp(1j * phases) / errors, _SENSITIVITY_TOLERANCE, on_edges)
-    pulled = abs(earth.gather(space.upscaling.adjoint(on_edges)))
-    return pulled * pulled.sum()

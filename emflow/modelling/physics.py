@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..earth.earth import Earth
+from .sketch import Sketch
 
 # Given some rows and their predicted values, the weights w to pull back as Jᵀw.
 Weigh = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -14,8 +15,7 @@ Weigh = Callable[[np.ndarray, np.ndarray], np.ndarray]
 class PullBack(NamedTuple):
     predicted: np.ndarray
     gradient: np.ndarray
-    # An estimate of the Gauss-Newton Hessian lumped onto its diagonal, if it was asked for.
-    sensitivity: np.ndarray | None
+    sketch: Sketch | None
 
 
 class Physics(Protocol):
@@ -31,5 +31,5 @@ class Physics(Protocol):
     def jvec(self, earth: Earth, log_change: np.ndarray) -> np.ndarray: ...
 
     def pull_back(self, earth: Earth, weigh: Weigh, errors: np.ndarray | None = None) -> PullBack:
-        """The data and Re(Jᴴw) from one pass; with `errors`, the sensitivity as well."""
+        """The data and Re(Jᴴw) from one pass; with `errors`, a sketch of J as well."""
         ...

@@ -29,13 +29,22 @@ def placed(data: CsemData, end: str, seabed: Surface, tolerance_m: float) -> Dip
     settled = np.where(buried, depth, np.clip(depth, ceiling, floor))
     for row in _one_row_each(dipoles, abs(settled - depth) > _NOTABLE_SHIFT_M):
         where = "the seabed" if settled[row] == floor[row] else "the sea surface"
-        log.info("Moved the %s by %+.2f m in depth, onto %s.", data.describe(end, row), settled[row] - depth[row], where)
+        log.info(
+            "Moved the %s by %+.2f m in depth, onto %s.",
+            data.describe(end, row),
+            settled[row] - depth[row],
+            where,
+        )
     if buried.any():
         row = int(np.argmax(depth - floor))
         log.warning(
             "Warning: modelling %s as buried in the rock; the %s is %.1f m below the seabed. "
             "If that is not meant, check that [model] 'seabed' is a depth, or raise [grid] 'seabed_tolerance'.",
-            *(counted(len(_one_row_each(dipoles, buried)), end), data.describe(end, row), (depth - floor)[row]),
+            *(
+                counted(len(_one_row_each(dipoles, buried)), end),
+                data.describe(end, row),
+                (depth - floor)[row],
+            ),
         )
     rows = dipoles.rows.copy()
     rows[:, 2] = settled

@@ -37,7 +37,9 @@ class Layout:
         self.data, self.options = data, options
         self.dipoles = {end: placed(data, end, earth.seabed, options.seabed_tolerance) for end in ENDS}
         self._groups = list(self._group())
-        close = self.paths("source", np.arange(len(data))).distances <= SHORTEST_OFFSET_M
+        self.solves = sum(len(shots) for _, _, shots in self._groups)
+        everything = self.paths("source", np.arange(len(data)))
+        self.reach, close = everything.reach, everything.distances <= SHORTEST_OFFSET_M
         if close.any() and options.cells == "automatic":
             log.warning(
                 "Warning: in %s the receiver is within %g m of the source, where results are inaccurate; "
@@ -57,14 +59,19 @@ class Layout:
         if rotation_deg is None and has_sharp_sides(earth):
             rotation_deg = 0.0  # so that cell faces can follow them
         own_grid = self._own_grid(earth) if self.options.cells == "model" else None
-        solves = sum(len(shots) for _, _, shots in self._groups)
-        most = _MOST_SOURCES_IN_TASK if ranks == 1 else int(np.clip(solves // (4 * ranks), 1, _MOST_SOURCES_IN_TASK))
+        most = (
+            _MOST_SOURCES_IN_TASK
+            if ranks == 1
+            else int(np.clip(self.solves // (4 * ranks), 1, _MOST_SOURCES_IN_TASK))
+        )
         tasks = []
         for frequency, end, shots in self._groups:
             paths = self.paths(end, np.concatenate(shots))
             rotation = best_rotation([paths]) if rotation_deg is None else rotation_deg
             grid = own_grid or design_grid(earth, paths, frequency, rotation, self.options)
-            tasks += [Task(frequency, grid, end, tuple(shots[i : i + most])) for i in range(0, len(shots), most)]
+            tasks += [
+                Task(frequency, grid, end, tuple(shots[i : i + most])) for i in range(0, len(shots), most)
+            ]
         return tasks
 
     def _group(self) -> Iterator[tuple[float, str, list[np.ndarray]]]:
@@ -79,7 +86,11 @@ class Layout:
             while left.any():
                 first = int(np.argmax(left))
                 apart = np.linalg.norm(dipoles.position - dipoles.position[first], axis=1)
-                radius = np.inf if self.options.cells == "model" else _GROUP_RADIUS * self.paths(end, shots[first]).reach
+                radius = (
+                    np.inf
+                    if self.options.cells == "model"
+                    else _GROUP_RADIUS * self.paths(end, shots[first]).reach
+                )
                 members = np.flatnonzero(left & (apart <= radius))
                 left[members] = False
                 yield float(frequency), end, [shots[member] for member in members]
@@ -99,7 +110,9 @@ class Layout:
                 )
         top = earth.at(*grid.columns(), grid.depth_edges[:2].mean(keepdims=True))
         if top.max() < AIR_THRESHOLD:
-            log.warning("Warning: the model's cells hold no air, so with [grid] cells = \"model\" there is no airwave.")
+            log.warning(
+                'Warning: the model\'s cells hold no air, so with [grid] cells = "model" there is no airwave.'
+            )
         return grid
 
 

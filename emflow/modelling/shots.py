@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import numba
 import numpy as np
 from scipy import sparse
 
@@ -98,15 +97,21 @@ class Shot:
         # A change may cancel at some receivers, so each is measured against its own datum.
         amplitudes = np.maximum(abs(self.predicted), self._floors)
         share = abs(conductivity_change / self._space.upscaling.conductivity).max()
-        return self._sample(self._solve_for_receivers(Currents(edges, scattered[edges]), 1e-2 * share * amplitudes))
+        return self._sample(
+            self._solve_for_receivers(Currents(edges, scattered[edges]), 1e-2 * share * amplitudes)
+        )
 
-    def add_adjoint(self, weights: np.ndarray, tolerance: float, edge_gradient: np.ndarray) -> None:
-        """Add the derivative of Re(wᴴd) with respect to each edge's conductivity."""
+    def adjoint(self, weights: np.ndarray, tolerance: float) -> np.ndarray:
+        """The derivative of wᴴd with respect to each edge's conductivity."""
         currents = _currents(self._receivers, weights.conj() * self._factors)
         # At the source the adjoint field is wᴴd, whose terms may cancel.
         size = np.linalg.norm(weights * np.maximum(abs(self.predicted), self._floors), keepdims=True)
-        adjoint = self._space.solve(currents, tolerance, Watch(self._source, size), self._rows[0])
-        _add_product(self._space.omega_mu, self._field.ravel(), adjoint.ravel(), edge_gradient.reshape(-1))
+        product = self._space.solve(currents, tolerance, Watch(self._source, size), self._rows[0])
+        rock = slice(self._space.upscaling.first_rock_level, None)
+        product[rock] *= self._field[rock]
+        product[rock] *= -1j * self._space.omega_mu
+        product[: rock.start] = 0
+        return product
 
     def _solve_for_receivers(self, currents: Currents, floors: np.ndarray) -> np.ndarray:
         watch = Watch(self._receivers[self._watched], (floors / abs(self._factors))[self._watched])
@@ -119,9 +124,3 @@ class Shot:
 def _currents(sampler: sparse.csr_array, moments: np.ndarray) -> Currents:
     injected = sparse.csr_array(moments[None]) @ sampler
     return Currents(injected.indices.astype(np.int64), injected.data)
-
-
-@numba.njit(cache=True)
-def _add_product(factor: float, first: np.ndarray, second: np.ndarray, total: np.ndarray) -> None:
-    for i in range(len(total)):
-        total[i] += factor * (first[i] * second[i]).imag

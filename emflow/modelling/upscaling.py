@@ -83,11 +83,15 @@ class Upscaling:
             total = np.zeros(grid.shape)
             for cells, top, bottom in earth.bodies(*to_frame(*np.meshgrid(x, y), -grid.rotation_deg)):
                 cells = aligned.get(cells, cells)
-                integral = ColumnIntegral(cells.grid.depth_edges, grid.depth_edges, top, bottom, component < 2)
+                integral = ColumnIntegral(
+                    cells.grid.depth_edges, grid.depth_edges, top, bottom, component < 2
+                )
                 average = _Average(cells, grid, component, integral)
                 integral.add(average.values(), total)
             self._rock.append(average)
-            self.conductivity[:, component] = total / self._node_heights if component < 2 else self._heights / total
+            self.conductivity[:, component] = (
+                total / self._node_heights if component < 2 else self._heights / total
+            )
 
     def _per_integral(self, component: int) -> np.ndarray:
         """The derivative of an edge's conductivity with respect to its column integral."""

@@ -3,13 +3,14 @@
 import os
 import sys
 import time
+import traceback
 from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import EmflowError, InputError
 
 T = TypeVar("T")
 
@@ -89,15 +90,22 @@ class Ranks:
                 first.__dict__["on_every_rank"] = True
                 raise first
 
-    def abort(self, status: int) -> None:
-        """End every rank, for a failure that the others cannot know of."""
-        if self.mpi:
-            sys.stderr.flush()
-            self.mpi.COMM_WORLD.Abort(status)
+    def all_know(self, error: BaseException) -> bool:
+        """Whether this failure was raised on every rank."""
+        return not self.mpi or getattr(error, "on_every_rank", False)
+
+    def abort(self, error: BaseException) -> None:
+        """Show a failure that the other ranks cannot know of, and end them all rather than leave them waiting."""
+        if isinstance(error, EmflowError):
+            print(f"Error: {error}", file=sys.stderr)
+        else:
+            traceback.print_exception(error)
+        sys.stderr.flush()
+        self.mpi.COMM_WORLD.Abort(1)
 
 
 def _pieces(array: np.ndarray) -> list[np.ndarray]:
-    flat = array.reshape(-1).view(float)
+    flat = array.reshape(-1)
     return [flat[start : start + PIECE] for start in range(0, len(flat), PIECE)]
 
 
@@ -141,11 +149,10 @@ def _abort_on_lone_failure(ranks: Ranks) -> None:
     """Otherwise an exception in a user's script on one rank would leave the others waiting."""
     report = sys.excepthook
 
-    def hook(kind: type[BaseException], error: BaseException, traceback: Any) -> None:
-        shared = getattr(error, "on_every_rank", False)
-        if ranks.is_root or not shared:
-            report(kind, error, traceback)
-        if not shared:
-            ranks.abort(1)
+    def hook(kind: type[BaseException], error: BaseException, trace: Any) -> None:
+        if not ranks.all_know(error):
+            ranks.abort(error)
+        if ranks.is_root:
+            report(kind, error, trace)
 
     sys.excepthook = hook

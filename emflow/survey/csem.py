@@ -22,6 +22,8 @@ NAMES = ("source", "receiver", "line")
 _FREQUENCY_MATCH = 1e-3
 # Beyond this many metres a coordinate or length is a placeholder, not a place on Earth.
 _FARTHEST = 1e8
+# A field that is zero by symmetry still needs an error that can be divided by.
+_LEAST_ERROR = 1e-30
 
 
 def _ascending(pair: list[float]) -> list[float]:
@@ -50,10 +52,12 @@ class ErrorFloors(Options):
 class CsemData:
     """A checked table with the columns of a CSEM file. `name` and `rows` say where each row came from."""
 
-    def __init__(self, table: pd.DataFrame, name: str = "the data", *, rows: Sequence[int] | None = None) -> None:
+    def __init__(
+        self, table: pd.DataFrame, name: str = "the data", *, rows: Sequence[int] | None = None
+    ) -> None:
         self._table = table.reset_index(drop=True).copy()
         lines = np.arange(1, len(table) + 1) if rows is None else np.asarray(rows)
-        self._notes = pd.DataFrame({"file": name, "row": lines, "weight": 1.0})
+        self._notes = pd.DataFrame({"file": name, "row": lines, "weight": 1.0, "floor": 0.0})
         self.name = name
         self._check_columns()
         self._check_values()
@@ -107,14 +111,16 @@ class CsemData:
         if wanted.offsets is not None:
             keep &= (self.offsets >= wanted.offsets[0]) & (self.offsets <= wanted.offsets[1])
         if wanted.components is not None:
-            keep &= np.isin(self.components, wanted.components) | np.isin(self._table["field"], wanted.components)
+            keep &= np.isin(self.components, wanted.components) | np.isin(
+                self._table["field"], wanted.components
+            )
         if not keep.any():
             raise InputError(
                 f"{self.name}: 'frequencies', 'offsets' and 'components' together select no row. Widen them: "
                 f"offsets run from {self.offsets.min():.0f} to {self.offsets.max():.0f} m, "
                 f"and the components are {', '.join(np.unique(self.components))}."
             )
-        return self._like(self._table[keep], self._notes[keep], self.name)
+        return self.subset(keep)
 
     def with_errors(
         self,
@@ -128,14 +134,18 @@ class CsemData:
 
         `weight` multiplies these rows' part in an inversion's objective, but not their RMS.
         """
-        given = {"relative_floor": relative_floor, "electric_floor": electric_floor, "magnetic_floor": magnetic_floor}
+        given = {
+            "relative_floor": relative_floor,
+            "electric_floor": electric_floor,
+            "magnetic_floor": magnetic_floor,
+        }
         floors = ErrorFloors.parse(given | {"weight": weight}, self.name)
-        least = np.where(self.magnetic, floors.magnetic_floor, floors.electric_floor)
-        least = np.fmax(least, floors.relative_floor * np.hypot(self.column("real"), self.column("imag")))
+        absolute = np.where(self.magnetic, floors.magnetic_floor, floors.electric_floor)
+        least = np.fmax(absolute, floors.relative_floor * np.hypot(self.column("real"), self.column("imag")))
         table = self._table
-        if least.any():
-            table = table.assign(error=np.fmax(self.column("error"), np.where(least > 0, least, np.nan)))
-        return self._like(table, self._notes.assign(weight=floors.weight), self.name)
+        if "error" in table or least.all():
+            table = table.assign(error=np.fmax(self.column("error"), least))
+        return self._like(table, self._notes.assign(weight=floors.weight, floor=absolute), self.name)
 
     # The rest serves emflow's own modules.
 
@@ -143,12 +153,24 @@ class CsemData:
     def joined(cls, parts: "CsemData | Sequence[CsemData]") -> "CsemData":
         if isinstance(parts, CsemData):
             return parts
-        if not isinstance(parts, list | tuple) or not parts or not all(isinstance(part, cls) for part in parts):
+        if (
+            not isinstance(parts, list | tuple)
+            or not parts
+            or not all(isinstance(part, cls) for part in parts)
+        ):
             raise InputError("the data must be what `read_data` returns, or a list of those.")
         table = pd.concat([part._table for part in parts])
-        table = table.fillna(dict.fromkeys(("source_length", "receiver_length"), 0.0) | dict.fromkeys(NAMES, ""))
+        lacking = {
+            name: part.name for part in parts for name in ("real", "imag", "error") if name not in part._table
+        }
+        table = table.fillna(
+            dict.fromkeys(("source_length", "receiver_length"), 0.0) | dict.fromkeys(NAMES, "")
+        )
+        # A column of numbers with gaps could not be read back.
+        table = table.drop(columns=list(lacking), errors="ignore")
         notes = pd.concat([part._notes for part in parts])
-        return cls._like(table, notes, ", ".join(dict.fromkeys(part.name for part in parts)))
+        names = lacking.values() or [part.name for part in parts]
+        return cls._like(table, notes, ", ".join(dict.fromkeys(names)))
 
     @classmethod
     def _like(cls, table: pd.DataFrame, notes: pd.DataFrame, name: str) -> "CsemData":
@@ -166,6 +188,21 @@ class CsemData:
     @property
     def weights(self) -> np.ndarray:
         return self._notes["weight"].to_numpy()
+
+    @property
+    def floors(self) -> np.ndarray:
+        return self._notes["floor"].to_numpy()
+
+    @property
+    def is_measured(self) -> bool:
+        return not any(np.isnan(self.column(name)).any() for name in ("real", "imag", "error"))
+
+    def require_measured(self) -> None:
+        for name in ("real", "imag", "error"):
+            self._measured(name)
+
+    def subset(self, keep: np.ndarray) -> "CsemData":
+        return self._like(self._table[keep], self._notes[keep], self.name)
 
     @property
     def magnetic(self) -> np.ndarray:
@@ -198,13 +235,21 @@ class CsemData:
 
     def _measured(self, name: str) -> np.ndarray:
         values = self.column(name)
-        for row in np.flatnonzero(np.isnan(values))[:1]:
-            cure = "Add it, or set 'relative_floor'." if name == "error" else "Add it."
-            raise InputError(f"{self._notes['file'][row]}: the column '{name}' is missing. {cure}")
+        if np.isnan(values).any():
+            cure = (
+                "Add it, or set 'relative_floor'."
+                if name == "error"
+                else "An inversion needs measured values."
+            )
+            raise InputError(f"{self.name}: the column '{name}' is missing. {cure}")
         return values
 
     def _check_columns(self) -> None:
-        needed = [*REQUIRED_NUMBERS, "field", *(("real", "imag") if {"real", "imag"} & set(self._table) else ())]
+        needed = [
+            *REQUIRED_NUMBERS,
+            "field",
+            *(("real", "imag") if {"real", "imag"} & set(self._table) else ()),
+        ]
         missing = ", ".join(f"'{name}'" for name in needed if name not in self._table)
         if missing:
             raise InputError(
@@ -229,7 +274,9 @@ class CsemData:
             else:
                 self._require(abs(numbers) < _FARTHEST, name, "a real value. Remove rows with placeholders")
         fields = table["field"].astype(str).str.strip().str.upper()
-        self._require(fields.isin(["E", "H"]).to_numpy(), "field", "E or H; azimuth and dip give its direction")
+        self._require(
+            fields.isin(["E", "H"]).to_numpy(), "field", "E or H; azimuth and dip give its direction"
+        )
         table["field"] = fields
         for name in table.columns.intersection(NAMES):
             table[name] = table[name].fillna("").astype(str)
@@ -249,8 +296,8 @@ def rms(observed: CsemData, predicted: np.ndarray) -> float:
     return float(np.sqrt(np.mean(abs((observed.values - predicted) / observed.errors) ** 2) / 2))
 
 
-def with_noise(data: CsemData, relative: float, seed: int | None, floors: np.ndarray) -> CsemData:
-    """Add Gaussian noise to each part: a share of the amplitude, or the floor if that is more."""
-    errors = np.maximum(relative * abs(data.values), floors).clip(np.finfo(float).tiny)
+def with_noise(data: CsemData, relative: float, seed: int) -> CsemData:
+    """Add Gaussian noise to each part: a share of the amplitude, or the field's floor if that is more."""
+    errors = np.maximum(relative * abs(data.values), data.floors).clip(_LEAST_ERROR)
     noise = np.random.default_rng(seed).normal(size=(len(data), 2)) @ np.array([1, 1j])
     return data.with_values(data.values + errors * noise, errors)

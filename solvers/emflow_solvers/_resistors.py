@@ -128,7 +128,10 @@ def solve_potential(resistors: Resistors, residual: np.ndarray) -> complex:
             for part in range(2):
                 for j in range(ny - 1):
                     pivot, link = resistors.pivots[k, j], resistors.links[k + 1, j]
-                    row, lower = potential[k + 1, part, j + _HALO, _HALO:], potential[k + 2, part, j + _HALO, _HALO:]
+                    row, lower = (
+                        potential[k + 1, part, j + _HALO, _HALO:],
+                        potential[k + 2, part, j + _HALO, _HALO:],
+                    )
                     for i in range(nx):
                         row[i] += pivot[i] * link[i] * lower[i]
     return product
@@ -136,7 +139,9 @@ def solve_potential(resistors: Resistors, residual: np.ndarray) -> complex:
 
 @inline
 def _stencil(bands: np.ndarray, row: np.ndarray, i: int) -> float:
-    return bands[0, i] * row[i] + bands[1, i] * row[i + 1] + bands[2, i] * row[i + 2] + bands[3, i] * row[i + 3]
+    return (
+        bands[0, i] * row[i] + bands[1, i] * row[i + 1] + bands[2, i] * row[i + 2] + bands[3, i] * row[i + 3]
+    )
 
 
 @kernel
@@ -153,7 +158,12 @@ def potential_gradient(resistors: Resistors, k: int, gradient: np.ndarray) -> bo
         for j in range(ny):
             x, y, z = target[0, part, j], target[1, part, j], target[2, part, j]
             row, over = plane[j + _HALO], upper[j + _HALO, _HALO:]
-            y0, y1, y2, y3 = plane[j, _HALO:], plane[j + 1, _HALO:], plane[j + 2, _HALO:], plane[j + 3, _HALO:]
+            y0, y1, y2, y3 = (
+                plane[j, _HALO:],
+                plane[j + 1, _HALO:],
+                plane[j + 2, _HALO:],
+                plane[j + 3, _HALO:],
+            )
             w0, w1, w2, w3 = bands_y[0, j], bands_y[1, j], bands_y[2, j], bands_y[3, j]
             for i in range(nx):
                 x[i] = _stencil(bands_x, row, i)

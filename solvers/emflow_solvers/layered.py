@@ -107,7 +107,9 @@ def _level_extremes(conductivity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class _Solve:
     """One run of COCG. Everything is scaled so that the largest source current is 1."""
 
-    def __init__(self, solver: LayeredSolver, currents: Currents, tolerance: float, watch: Watch | None) -> None:
+    def __init__(
+        self, solver: LayeredSolver, currents: Currents, tolerance: float, watch: Watch | None
+    ) -> None:
         self._solver, self._tolerance = solver, tolerance
         levels, _, plane = solver.contrast.shape
         first_edge = solver.top * 3 * plane
@@ -161,7 +163,10 @@ class _Solve:
         while waited < _PATIENCE + self._iterations // 4:
             self._count_iteration(norm)
             apply_inverse(background, residual, active, response, self._watched)
-            previous, rho = rho, _vectors.dot(residual, response, active) + solve_potential(resistors, residual)
+            previous, rho = (
+                rho,
+                _vectors.dot(residual, response, active) + solve_potential(resistors, residual),
+            )
             beta = 0j if np.isinf(previous) else rho / previous
             curvature = _vectors.new_direction(
                 scalar(beta), response, residual, resistors, induction, contrast, active, direction, drive
@@ -171,7 +176,9 @@ class _Solve:
             if not (np.isfinite(rho) and np.isfinite(curvature) and rho != 0 and curvature != 0):
                 return False
             alpha = rho / curvature
-            norm = _vectors.take_step(scalar(alpha), direction, drive, contrast, active, residual, self._currents)
+            norm = _vectors.take_step(
+                scalar(alpha), direction, drive, contrast, active, residual, self._currents
+            )
             stopping.advance(alpha * stopping.sample(direction))
             if norm < _REFRESH * refreshed or stopping.met(norm / self._first_norm):
                 believed = norm

@@ -1,0 +1,94 @@
+"""Thin commands over the public API."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import emflow
+
+from ..parallel import world
+
+app = typer.Typer(
+    help="Model and invert marine CSEM data in 3D. Every command may run under mpirun.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+JobPath = Annotated[Path, typer.Argument(metavar="JOB", help="The job file, in TOML.")]
+Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
+
+
+def _say(text: object) -> None:
+    if world().is_root:
+        print(text, flush=True)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        _say(f"emflow {emflow.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def forward(
+    job: JobPath,
+    output: Output,
+    noise: Annotated[
+        float, typer.Option(help="Add noise of this share of each amplitude, such as 0.03.")
+    ] = 0.0,
+    seed: Annotated[int | None, typer.Option(help="The seed of the noise; random unless given.")] = None,
+) -> None:
+    """Predict the data of a job's model."""
+    emflow.read_job(job).forward(output, noise=noise, seed=seed)
+
+
+@app.command()
+def invert(job: JobPath, output: Output) -> None:
+    """Invert a job's data. Run again, it resumes."""
+    emflow.read_job(job).invert(output)
+
+
+@app.command()
+def check(
+    job: JobPath,
+    gradient: Annotated[bool, typer.Option("--gradient", help="Run a Taylor test of the gradient.")] = False,
+) -> None:
+    """Validate a job, and print the grids, solves, memory and time to expect."""
+    if not gradient:
+        _say(emflow.read_job(job).check())
+        return
+    test = emflow.read_job(job).check_gradient()
+    _say(test)
+    raise typer.Exit(0 if test.passed else 1)
+
+
+@app.command()
+def example(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="'demo', a 3D survey, or 'line', a single line.")
+    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write it in.")],
+) -> None:
+    """Write a ready job, with synthetic data, to run and edit."""
+    emflow.write_example(name, folder)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")],
+) -> None:
+    """Write report.html again, for any run."""
+    _say(f"Wrote {world().on_root(lambda: emflow.write_report(folder))}.")

@@ -1,0 +1,1 @@
+"""Parameters, objective terms, optimisers and the driver."""

@@ -1,0 +1,119 @@
+"""The course of an inversion: stages of a few steps, with a smoothness weight that falls between them.
+
+It starts so smooth that little but the bulk resistivity can change. That keeps it clear of the false
+minima that a start far from the truth has, and ends near the smoothest model that fits.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..options import InversionOptions
+from .misfit import Fit
+from .nlcg import Nlcg
+from .optimiser import Objective, Optimiser, Point
+from .preconditioner import Preconditioner
+from .state import State
+from .terms import Term
+
+OPTIMISERS: dict[str, Optimiser] = {"nlcg": Nlcg()}
+
+# The first weight lets the model bend over this share of the longest offset.
+_FIRST_LENGTH = 0.003
+_STAGE_STEPS = 4
+_COOLING = 6.0
+# The inversion gives up when this many stages together have lowered the misfit by less than this share.
+_IDLE_STAGES, _IDLE_GAIN = 2, 0.04
+# Log resistivities stay within these limits, unless they start outside them.
+_LOWEST, _HIGHEST = np.log(0.01), np.log(1e5)
+
+_Clock = tuple[float, int]
+
+
+@dataclass(frozen=True)
+class Driver:
+    """Runs on one rank; `fit(parameters, with_sketch)` sets all ranks to work."""
+
+    fit: Callable[[np.ndarray, bool], Fit]
+    rms: Callable[[np.ndarray], float]
+    count_solves: Callable[[], int]
+    smoothness: Term
+    preconditioner: Preconditioner
+    reach_m: float
+    options: InversionOptions
+
+    def start(self, parameters: np.ndarray) -> State:
+        clock = self._clock()
+        fit = self.fit(parameters, True)
+        assert fit.sketch is not None
+        weight = self.options.smoothness * self.preconditioner.stiff_weight(
+            fit.sketch, _FIRST_LENGTH * self.reach_m
+        )
+        return self._recorded(State(parameters, fit.gradient, fit.predicted, fit.sketch, weight), fit, clock)
+
+    def is_done(self, state: State) -> bool:
+        return (
+            state.rms <= self.options.target_rms
+            or state.stalled
+            or state.iteration >= self.options.max_iterations
+        )
+
+    def advance(self, state: State) -> State:
+        """Take one step, or find that none is left at this weight."""
+        clock, optimiser = self._clock(), OPTIMISERS[self.options.method]
+        # The step that ends a stage brings the next stage's sketch with it, from the same fields.
+        ends_stage = state.iteration + 1 - state.stages[-1] >= _STAGE_STEPS
+        lowest, highest = np.minimum(state.parameters, _LOWEST), np.maximum(state.parameters, _HIGHEST)
+        latest, sketch = state, state.sketch
+        fits: list[Fit] = []
+
+        def point(parameters: np.ndarray, misfit: float, gradient: np.ndarray) -> Point:
+            roughness, slope = self.smoothness.evaluate(parameters)
+            return Point(parameters, misfit + state.weight * roughness, gradient + state.weight * slope)
+
+        def evaluate(parameters: np.ndarray) -> Point:
+            nonlocal latest, sketch
+            parameters = parameters.clip(lowest, highest)
+            fit = self.fit(parameters, ends_stage and not fits)
+            fits[:], sketch = [fit], fit.sketch or sketch
+            latest = replace(state, parameters=parameters, gradient=fit.gradient, predicted=fit.predicted)
+            return point(parameters, fit.value, fit.gradient)
+
+        objective = Objective(evaluate, self.preconditioner.inverse(state.sketch, state.weight))
+        memory = optimiser.step(
+            objective, point(state.parameters, state.history[-1]["misfit"], state.gradient), state.memory
+        )
+        if memory is None:
+            history = (*state.history[:-1], state.history[-1] | self._spent(state, clock))
+            return self._cooled(replace(state, memory={}, history=history))
+        state = self._recorded(replace(latest, memory=memory, sketch=sketch), fits[0], clock)
+        return self._cooled(replace(state, memory=optimiser.restarted(memory))) if ends_stage else state
+
+    def _cooled(self, state: State) -> State:
+        stages = (*state.stages, state.iteration)
+        # While the smoothness term holds the model still, no progress is to be expected.
+        patient = len(stages) <= 2 * _IDLE_STAGES
+        stalled = not patient and (
+            state.history[-1]["misfit"]
+            > (1 - _IDLE_GAIN) * state.history[stages[-1 - _IDLE_STAGES]]["misfit"]
+        )
+        return replace(state, weight=state.weight / _COOLING, stages=stages, stalled=stalled)
+
+    def _clock(self) -> _Clock:
+        return time.monotonic(), self.count_solves()
+
+    def _spent(self, state: State, clock: _Clock) -> dict[str, float]:
+        """Totals since the inversion began, whether or not it was resumed."""
+        before = state.history[-1] if state.history else {"solves": 0, "seconds": 0.0}
+        return {
+            "solves": before["solves"] + self.count_solves() - clock[1],
+            "seconds": round(before["seconds"] + time.monotonic() - clock[0], 2),
+        }
+
+    def _recorded(self, state: State, fit: Fit, clock: _Clock) -> State:
+        smoothness = state.weight * self.smoothness.evaluate(state.parameters)[0]
+        row = {"iteration": len(state.history), "rms": self.rms(fit.predicted), "misfit": fit.value}
+        row |= {"smoothness": smoothness, "smoothness_weight": state.weight}
+        return replace(state, history=(*state.history, row | self._spent(state, clock)))

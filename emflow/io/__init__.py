@@ -1,0 +1,1 @@
+"""One file a format; the only place where conventions are converted."""

@@ -1,0 +1,137 @@
+"""The model file: netCDF-4 with both resistivities on (depth, northing, easting), and the cell edges."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..earth.cells import Cells, Sea
+from ..earth.earth import Earth
+from ..earth.from_cells import earth_from_cells, with_bodies_afloat
+from ..earth.grid import Grid, centres
+from ..earth.model import DIMENSIONS, Model
+from ..earth.surface import Surface
+from ..errors import InputError
+from .files import PathLike, replacing, require_known_version
+from .netcdf import load_dataset
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+_RESISTIVITIES = ("resistivity_h", "resistivity_v")
+_EDGES = tuple(f"{axis}_edges" for axis in DIMENSIONS)
+_METRES = {"units": "m"}
+
+
+def write_model(model: Model, path: PathLike, *, job: str = "") -> None:
+    """Write a model as netCDF-4. `job` is kept as text, to say what made it."""
+    import xarray as xr  # slow to import
+
+    earth = model.gridded
+    grid = earth.rock.grid
+    dataset = xr.Dataset(
+        {
+            "resistivity_h": model.resistivity_h,
+            "resistivity_v": model.resistivity_v,
+            "fixed": (
+                DIMENSIONS,
+                earth.fixed.astype(np.int8),
+                {"long_name": "1 in cells that are all sea or air"},
+            ),
+            "seabed": (DIMENSIONS[1:], earth.seabed.depth_at(*grid.columns()), _METRES),
+            # The two below keep the surface and the sea as they were given, finer than the cells.
+            "seabed_points": (("seabed_point", "easting_northing_depth"), earth.seabed.points, _METRES),
+            "sea_resistivity": ("sea_top", earth.sea.resistivity, {"units": "ohm m"}),
+        },
+        {name: (name, edges, _METRES) for name, edges in zip(_EDGES, grid.edges, strict=True)}
+        | {"sea_top": ("sea_top", earth.sea.tops, _METRES)},
+        {
+            "format": "emflow model",
+            "format_version": FORMAT_VERSION,
+            "cut_cells": int(earth.whole is None),
+            "job": job,
+        },
+    )
+    dataset["depth"].attrs["positive"] = "down"
+    encoding = {name: {"zlib": True, "complevel": 1} for name in (*_RESISTIVITIES, "fixed")}
+    with replacing(Path(path)) as scratch:
+        dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def read_model(path: PathLike) -> Model:
+    """Read a model file. The two resistivities and the cell edges are enough."""
+    path = Path(path)
+    dataset = load_dataset(path)
+    require_known_version(path, dataset.attrs.get("format_version", 1), FORMAT_VERSION)
+    for name in (*_RESISTIVITIES, *_EDGES):
+        if name not in dataset:
+            raise InputError(
+                f"{path}: the variable '{name}' is missing. A model needs {', '.join(_RESISTIVITIES + _EDGES)}."
+            )
+    depth_edges, y_edges, x_edges = (_edges(path, dataset, axis) for axis in DIMENSIONS)
+    grid = Grid(depth_edges, y_edges, x_edges)
+    cells = Cells(grid, np.stack([_resistivity(path, dataset, name, grid) for name in _RESISTIVITIES]))
+    if "seabed" not in dataset or not dataset.attrs.get("cut_cells", 1):
+        return Model(earth_from_cells(cells))
+    return Model(_under_its_seabed(path, dataset, cells))
+
+
+def _edges(path: Path, dataset: "xr.Dataset", axis: str) -> np.ndarray:
+    edges = dataset[f"{axis}_edges"].to_numpy().astype(float)
+    if edges.ndim != 1 or len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
+        raise InputError(
+            f"{path}: '{axis}_edges' must be two or more finite numbers that ascend. Sort the axis."
+        )
+    if axis in dataset.coords and dataset.sizes[axis] == len(edges) - 1:
+        middles = dataset[axis].to_numpy()
+        if ((middles < edges[:-1]) | (middles > edges[1:])).any():
+            raise InputError(
+                f"{path}: the coordinate '{axis}' does not lie between its '{axis}_edges'. "
+                "Order the cells as the edges are, and shift or cut both alike."
+            )
+    return edges
+
+
+def _resistivity(path: Path, dataset: "xr.Dataset", name: str, grid: Grid) -> np.ndarray:
+    if dict(dataset[name].sizes) != dict(zip(DIMENSIONS, grid.shape, strict=True)):
+        raise InputError(
+            f"{path}: '{name}' has the sizes {dict(dataset[name].sizes)}, but its edges call for {grid.shape} on "
+            f"{DIMENSIONS}. Each axis needs one more edge than it has cells."
+        )
+    values = dataset[name].transpose(*DIMENSIONS).to_numpy().astype(float)
+    for cell in np.argwhere(~(np.isfinite(values) & (values > 0)))[:1]:
+        place = ", ".join(
+            f"{axis} {centres(e)[i]:.0f}" for axis, e, i in zip(DIMENSIONS, grid.edges, cell, strict=True)
+        )
+        raise InputError(
+            f"{path}: '{name}' is {values[tuple(cell)]:g} at {place}, but must be finite and above 0, in ohm m. "
+            "Fill gaps, and give air 1e8."
+        )
+    return values
+
+
+def _under_its_seabed(path: Path, dataset: "xr.Dataset", cells: Cells) -> Earth:
+    """What a user may have edited, the maps and cells, wins over the finer originals kept beside them."""
+    grid = cells.grid
+    if not set(dataset["seabed"].dims) <= set(DIMENSIONS[1:]) or not np.isfinite(dataset["seabed"]).all():
+        raise InputError(
+            f"{path}: 'seabed' must be finite depths on (northing, easting). Correct or remove it."
+        )
+    columns = dataset["resistivity_h"].isel(depth=0, drop=True)
+    depths = dataset["seabed"].broadcast_like(columns).transpose(*DIMENSIONS[1:]).to_numpy().astype(float)
+    seabed = Surface.gridded(centres(grid.x_edges), centres(grid.y_edges), depths)
+    if "seabed_points" in dataset:
+        original = Surface(dataset["seabed_points"].to_numpy())
+        seabed = (
+            original if np.allclose(original.depth_at(*grid.columns()), depths, rtol=0, atol=1e-3) else seabed
+        )
+    if "sea_resistivity" in dataset and "sea_top" in dataset:
+        earth = earth_from_cells(
+            cells, seabed, Sea(dataset["sea_top"].to_numpy(), dataset["sea_resistivity"].to_numpy())
+        )
+        water = earth.fixed & (centres(grid.depth_edges) > 0)[:, None, None]
+        kept = np.isclose(earth.cover.sampled_on(grid).resistivity[0], cells.resistivity[0], rtol=1e-5)
+        if 2 * kept[water].sum() >= water.sum():
+            return with_bodies_afloat(earth, cells)
+    return with_bodies_afloat(earth_from_cells(cells, seabed), cells)

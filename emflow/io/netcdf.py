@@ -1,0 +1,33 @@
+"""Opening netCDF files of either generation."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from ..errors import InputError
+from .files import read_bytes
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def _engine(path: Path) -> Literal["h5netcdf", "scipy"] | None:
+    start = read_bytes(path, 4)
+    return "h5netcdf" if start == b"\x89HDF" else "scipy" if start in (b"CDF\1", b"CDF\2") else None
+
+
+def is_netcdf(path: Path) -> bool:
+    return _engine(path) is not None
+
+
+def load_dataset(path: Path) -> "xr.Dataset":
+    import xarray as xr  # slow to import
+
+    engine = _engine(path)
+    if engine is None:
+        raise InputError(f"{path}: this is not a netCDF file. Save it with xarray's to_netcdf.")
+    try:
+        return xr.load_dataset(path, engine=engine, decode_times=False)
+    except (OSError, ValueError, KeyError, IndexError, TypeError) as error:
+        raise InputError(
+            f"{path}: the netCDF file is damaged or cut short ({error}). Copy or save it again."
+        ) from None

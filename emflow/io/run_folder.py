@@ -1,0 +1,69 @@
+"""An output folder, and the record in it of which job it belongs to."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .files import PathLike, read_text, require_known_version, write_text
+
+# The version of the record, of history.csv, and of the folder's layout.
+FORMAT_VERSION = 1
+
+
+class RunFolder:
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        self.record = self.path / "run.json"
+        self.log = self.path / "emflow.log"
+        self.predicted = self.path / "csem.csv"
+        self.observed = self.path / "csem_observed.csv"
+        self.model = self.path / "model.nc"
+        self.history = self.path / "history.csv"
+        self.checkpoint = self.path / "checkpoint.h5"
+        self.report = self.path / "report.html"
+
+    def require_free(self, command: str, fingerprint: str) -> None:
+        results = self.predicted, self.observed, self.model, self.history, self.checkpoint, self.report
+        if found := [path.name for path in results if path.exists()]:
+            record = self.read_record() if self.record.exists() else {}
+            if (record.get("command"), record.get("fingerprint")) != (command, fingerprint):
+                owner = "the results of another job" if record else "files that this job did not write"
+                raise InputError(
+                    f"{self.path}: the folder holds {owner} ({', '.join(found)}), and they will not be "
+                    "overwritten. Choose another output folder, or move these away."
+                )
+
+    def claim(self, command: str, fingerprint: str, job: str) -> None:
+        """Make the folder this job's, unless that would overwrite anything else."""
+        self.require_free(command, fingerprint)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: cannot make the output folder ({error.strerror}). Choose another."
+            ) from None
+        record = {
+            "format_version": FORMAT_VERSION,
+            "command": command,
+            "fingerprint": fingerprint,
+            "job": job,
+        }
+        write_text(self.record, json.dumps(record, indent=1))
+
+    def note(self, **facts: object) -> None:
+        write_text(self.record, json.dumps(self.read_record() | facts, indent=1))
+
+    def read_record(self) -> dict[str, Any]:
+        if not self.record.exists():
+            raise InputError(
+                f"{self.path}: this is not the output folder of a run, for it has no {self.record.name}."
+            )
+        try:
+            record: dict[str, Any] = json.loads(read_text(self.record))
+            require_known_version(self.record, record["format_version"], FORMAT_VERSION)
+        except (json.JSONDecodeError, KeyError, TypeError):
+            raise InputError(
+                f"{self.record}: it is damaged or not emflow's. Restore it, or use another folder."
+            ) from None
+        return record

@@ -1,0 +1,107 @@
+"""Checking a job without running it: what it will cost, and whether its gradient is exact."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..earth.model import Model
+from ..errors import InputError
+from ..inversion.misfit import Misfit
+from ..inversion.problem import Problem
+from ..inversion.taylor import TaylorTest, taylor_test
+from ..modelling.cost import gibibytes
+from ..modelling.csem import CsemPhysics
+from ..modelling.plan import Layout
+from ..options import GridOptions, InversionOptions, SolverOptions
+from ..parallel import world
+from ..progress import counted, duration, log
+from ..survey.csem import CsemData
+from .forward import plan_forward
+from .invert import describe_cells
+from .running import summary
+
+# An iteration takes about this many gradients' solves, with its line search and its share of the sketches.
+_GRADIENTS_IN_ITERATION = 1.4
+_TYPICAL_ITERATIONS = 35
+_TAYLOR_SOURCES, _TAYLOR_TOLERANCE = 6, 1e-8
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a forward run needs, on the present ranks. As text, it also lists the grids and an inversion's needs."""
+
+    solves: int
+    memory_bytes: float
+    seconds: float
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def estimate(
+    model: Model, data: CsemData, grid: GridOptions, solver: SolverOptions, options: InversionOptions
+) -> Estimate:
+    physics, cost = plan_forward(model, data, grid, solver)
+    seconds = cost.seconds()
+    lines = [summary(physics, cost, "for a forward run"), *_grids(physics)]
+    lines.append(
+        f"A forward run should take about {duration(seconds)} and {gibibytes(cost.node_bytes)} of memory."
+    )
+    try:
+        data.require_measured()
+        problem = Problem.set_up(model.earth, physics.layout, solver, options)
+    except InputError as error:
+        lines.append(f"The job is fit for a forward run, but cannot be inverted: {error}")
+    else:
+        each = _GRADIENTS_IN_ITERATION * problem.cost.seconds()
+        iterations = min(_TYPICAL_ITERATIONS, options.max_iterations)
+        lines.append(describe_cells(problem))
+        lines.append(
+            f"An inversion should take {counted(problem.cost.solves, 'solve')} a gradient, about {duration(each)} an "
+            f"iteration, {duration(iterations * each)} for {iterations}, and {gibibytes(problem.cost.node_bytes)} of memory."
+        )
+    return Estimate(cost.solves, cost.node_bytes, seconds, "\n".join(lines))
+
+
+def _grids(physics: CsemPhysics) -> list[str]:
+    lines = [f"{'Hz':>10} {'solves':>7} {'grids':>6}  largest grid (x, y, depth)"]
+    for frequency in sorted({task.frequency_hz for task in physics.tasks}):
+        tasks = [task for task in physics.tasks if task.frequency_hz == frequency]
+        largest = max((task.grid for task in tasks), key=lambda grid: grid.cell_count)
+        width = min(np.diff(edges).min() for edges in largest.edges[1:])
+        lines.append(
+            f"{frequency:10g} {sum(len(task.shots) for task in tasks):7} {len({task.grid for task in tasks}):6}  "
+            + "{2} x {1} x {0}".format(*largest.shape)
+            + f" = {largest.cell_count:,} cells, from {width:.0f} m wide"
+        )
+    return lines
+
+
+def check_gradient(
+    model: Model, data: CsemData, grid: GridOptions, solver: SolverOptions, options: InversionOptions
+) -> TaylorTest:
+    """Test the misfit's gradient on the job's own grids, along a seeded random direction."""
+    geometry = data.with_values(np.zeros(len(data), complex), np.ones(len(data)))
+    tight = solver.model_copy(update={"tolerance": min(solver.tolerance, _TAYLOR_TOLERANCE)})
+    problem = world().together(
+        lambda: Problem.set_up(model.earth, Layout(model.earth, geometry, grid), tight, options)
+    )
+    physics, point = problem.physics, problem.start
+    tested = physics.keep_only(_TAYLOR_SOURCES)
+    log.info(
+        "Testing the gradient on %s, which give %s.",
+        counted(len(physics.tasks), "source"),
+        counted(tested.sum(), "row"),
+    )
+    if not data.is_measured:
+        log.info("The table has no measured values, so the test fits values 20 % off the model's.")
+        predicted = physics.predict(problem.earth)
+        data = data.with_values(1.2 * predicted, 0.05 * np.maximum(abs(predicted), 1e-15))
+    misfit = Misfit(
+        physics, problem.earth, data.with_values(data.values, np.where(tested, data.errors, np.inf))
+    )
+    value, gradient = misfit.evaluate(point)
+    # Signed like the gradient, so that an error in it cannot cancel out, and rough, so that each cell counts.
+    direction = np.sign(gradient) * np.random.default_rng(0).uniform(-0.5, 1, point.shape)
+    return taylor_test(misfit.value, point, value, gradient, direction)

@@ -1,0 +1,109 @@
+"""Ready jobs, each with synthetic data that are modelled when it is written."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..earth.grid import to_frame
+from ..errors import InputError
+from ..io.csem_table import write_data
+from ..io.files import PathLike, replacing, write_text
+from ..parallel import world
+from ..progress import log, shown
+from ..survey.csem import CsemData
+from .job import read_job
+
+_TEMPLATES = Path(__file__).parent / "templates"
+_JOBS = ("job.toml", "truth.toml")
+_NOISE, _SEED = 0.03, 1
+_ORIGIN = (500_000.0, 6_500_000.0)
+_TOW_HEIGHT_M, _TOW_STEP_M = 40.0, 250.0
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """Parallel tow lines over seabed receivers. Lengths are metres from the origin."""
+
+    bearing_deg: float
+    lines: tuple[float, ...]
+    receivers: tuple[float, ...]
+    frequencies_hz: tuple[float, ...]
+    offsets: tuple[float, float]
+
+
+EXAMPLES = {
+    "demo": _Survey(90.0, (-1500.0, 0.0, 1500.0), (-2000.0, 0.0, 2000.0), (0.5,), (1500.0, 6000.0)),
+    "line": _Survey(60.0, (0.0,), (-3000.0, -1500.0, 0.0, 1500.0, 3000.0), (0.25, 0.75), (1200.0, 7000.0)),
+}
+
+
+def write_example(name: str, folder: PathLike, *, progress: bool = True) -> Path:
+    """Write the example "demo" (a 3D survey) or "line" into a folder, and return the path of its job."""
+    folder = Path(folder)
+    if name not in EXAMPLES:
+        raise InputError(f"there is no example called '{name}'. Choose from: {', '.join(EXAMPLES)}.")
+    with shown(progress and world().is_root):
+        world().on_root(lambda: _write_inputs(name, folder))
+        observed = read_job(folder / "truth.toml").forward(noise=_NOISE, seed=_SEED, progress=progress)
+        world().on_root(lambda: write_data(observed, folder / "csem.csv"))
+        log.info(
+            "Wrote the example. Invert it with: emflow invert %s -o %s", folder / "job.toml", folder / "run"
+        )
+    return folder / "job.toml"
+
+
+def _write_inputs(name: str, folder: Path) -> None:
+    if found := [
+        file for file in (*_JOBS, "seabed.xyz", "survey.csv", "csem.csv") if (folder / file).exists()
+    ]:
+        raise InputError(
+            f"{folder}: it already holds {', '.join(found)}, which will not be overwritten. Choose another folder."
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder ({error.strerror}). Choose another.") from None
+    for job in _JOBS:
+        with replacing(folder / job) as scratch:
+            shutil.copyfile(_TEMPLATES / name / job, scratch)
+    east, north = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-12e3, 12e3, 13)] * 2))
+    points = zip(_ORIGIN[0] + east, _ORIGIN[1] + north, _seabed(east, north), strict=True)
+    write_text(
+        folder / "seabed.xyz",
+        "# easting northing depth\n" + "".join("{:.0f} {:.0f} {:.1f}\n".format(*point) for point in points),
+    )
+    write_data(_geometry(EXAMPLES[name]), folder / "survey.csv")
+
+
+def _seabed(east: np.ndarray, north: np.ndarray) -> np.ndarray:
+    return 1000 + 0.008 * east + 0.003 * north
+
+
+def _geometry(survey: _Survey) -> CsemData:
+    """Each receiver records the inline electric field from its own tow line and those beside it."""
+    reach = max(survey.receivers) + survey.offsets[1]
+    ends = []
+    for end, stations, height in (
+        ("source", np.arange(-reach, reach + 1, _TOW_STEP_M), _TOW_HEIGHT_M),
+        ("receiver", np.array(survey.receivers), 0.0),
+    ):
+        along, across = (axis.ravel() for axis in np.meshgrid(stations, survey.lines))
+        east, north = to_frame(along, across, survey.bearing_deg - 90)
+        place = {
+            "easting": _ORIGIN[0] + east,
+            "northing": _ORIGIN[1] + north,
+            "depth": _seabed(east, north) - height,
+        }
+        columns = {
+            f"{end}_{key}": value
+            for key, value in (place | {"azimuth": survey.bearing_deg, "dip": 0.0}).items()
+        }
+        names = [f"{end[0].upper()}{number + 1:03}" for number in range(len(along))]
+        ends.append(pd.DataFrame({end: names} | columns).round(2).assign(**{f"{end}_across": across}))
+    pairs = ends[1].merge(ends[0], how="cross")
+    pairs = pairs[abs(pairs.pop("source_across") - pairs.pop("receiver_across")) < survey.offsets[1] / 3]
+    table = pd.DataFrame({"frequency": survey.frequencies_hz}).merge(pairs.assign(field="E"), how="cross")
+    return CsemData(table).select(offsets=survey.offsets)

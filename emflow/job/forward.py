@@ -1,0 +1,82 @@
+"""A forward run."""
+
+import secrets
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..earth.model import Model
+from ..io.csem_table import write_data
+from ..io.files import PathLike
+from ..io.run_folder import RunFolder
+from ..modelling.cost import Cost, estimate_cost
+from ..modelling.csem import CsemPhysics
+from ..modelling.plan import Layout
+from ..options import Count, GridOptions, NonNegative, Options, SolverOptions
+from ..parallel import world
+from ..progress import duration, log
+from ..survey.csem import CsemData, rms, with_noise
+from .fingerprint import fingerprint
+from .running import running, summary
+
+
+class _Noise(Options):
+    noise: NonNegative = 0.0
+    seed: Count | None = None
+
+
+def plan_forward(
+    model: Model, data: CsemData, grid: GridOptions, solver: SolverOptions
+) -> tuple[CsemPhysics, Cost]:
+    physics = CsemPhysics(model.earth, Layout(model.earth, data, grid), solver)
+    cost = estimate_cost(model.earth, physics, for_gradient=False)
+    cost.require_memory()
+    return physics, cost
+
+
+def forward(
+    model: Model,
+    data: CsemData | Sequence[CsemData],
+    *,
+    output: PathLike | None = None,
+    noise: float = 0.0,
+    seed: int | None = None,
+    grid: Mapping[str, Any] | None = None,
+    solver: Mapping[str, Any] | None = None,
+    progress: bool = True,
+    job: str = "",
+) -> CsemData:
+    """The rows of `data`, with the values that `model` predicts for them.
+
+    `noise` adds Gaussian noise of that share of each amplitude, and sets the errors to match. `grid` and
+    `solver` take the keys of those tables of a job. With `output`, the result is also written to that
+    folder, and `job` is kept there as text to say what made it.
+    """
+    rows, ranks = CsemData.joined(data), world()
+    grid_options, solver_options = GridOptions.parse(grid, "grid"), SolverOptions.parse(solver, "solver")
+    wanted = _Noise.parse({"noise": noise, "seed": seed}, "forward")
+    folder = None if output is None else RunFolder(output)
+    with running(progress) as run:
+        began = time.monotonic()
+        physics, cost = ranks.together(lambda: plan_forward(model, rows, grid_options, solver_options))
+        if folder:
+            run.claim(
+                folder, "forward", fingerprint(model.earth, rows, grid_options, solver_options, wanted), job
+            )
+        log.info("%s", summary(physics, cost, "in all"))
+        result = rows.with_values(physics.predict(model.earth))
+        log.info(
+            "Modelled in %s, at %.0f iterations a solve.",
+            duration(time.monotonic() - began),
+            physics.iterations / physics.solves,
+        )
+        if rows.is_measured:
+            log.info("The model fits the table's own values to RMS %.3f.", rms(rows, result.values))
+        if wanted.noise:
+            seed = ranks.from_root(secrets.randbelow(10**9)) if wanted.seed is None else wanted.seed
+            result = with_noise(result, wanted.noise, seed)
+            log.info("Added %g %% noise, with seed %d.", 100 * wanted.noise, seed)
+        if folder:
+            ranks.on_root(lambda: write_data(result, folder.predicted))
+            log.info("Wrote %s.", folder.predicted)
+    return result

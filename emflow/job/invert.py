@@ -1,0 +1,171 @@
+"""An inversion run: resuming, progress, and results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..earth.grid import Grid
+from ..earth.model import Model
+from ..earth.raster import facing_north
+from ..inversion.problem import Problem
+from ..inversion.state import State
+from ..io.checkpoint import read_checkpoint, write_checkpoint
+from ..io.csem_table import write_data
+from ..io.files import PathLike
+from ..io.model_file import write_model
+from ..io.run_folder import RunFolder
+from ..io.tables import write_table
+from ..modelling.plan import Layout
+from ..options import GridOptions, InversionOptions, SolverOptions
+from ..parallel import world
+from ..progress import counted, duration, log
+from ..report import write_report
+from ..survey.csem import CsemData
+from .fingerprint import fingerprint
+from .running import running, summary
+
+# Iterations over which the rate of progress is judged.
+_RECENT = 6
+
+
+@dataclass(frozen=True)
+class InversionResult:
+    model: Model
+    # The inverted rows, with the model's values and the errors that were used.
+    predicted: CsemData
+    # One row an iteration, as in history.csv.
+    history: pd.DataFrame
+    rms: float
+    reached_target: bool
+
+
+def invert(
+    start: Model,
+    data: CsemData | Sequence[CsemData],
+    *,
+    output: PathLike | None = None,
+    grid: Mapping[str, Any] | None = None,
+    solver: Mapping[str, Any] | None = None,
+    progress: bool = True,
+    job: str = "",
+    **inversion: Any,
+) -> InversionResult:
+    """Find a smooth change of `start` that fits the data.
+
+    `grid` and `solver` take the keys of those tables of a job, and the keys of [inversion], such as
+    `target_rms`, are arguments of their own. With `output`, each iteration is written to that folder and
+    a second call resumes from it; `job` is kept there as text to say what made it.
+    """
+    rows, ranks = CsemData.joined(data), world()
+    rows.require_measured()
+    grid_options, solver_options = GridOptions.parse(grid, "grid"), SolverOptions.parse(solver, "solver")
+    options = InversionOptions.parse(inversion, "invert")
+    folder = None if output is None else RunFolder(output)
+    with running(progress) as run:
+        layout = ranks.together(lambda: Layout(start.earth, rows, grid_options))
+        identity = fingerprint(start.earth, rows, grid_options, solver_options, options)
+        saved: list[State] = []
+        cells = ranks.on_root(lambda: _resume(folder, identity, saved)) if folder else None
+        problem = ranks.together(lambda: Problem.set_up(start.earth, layout, solver_options, options, cells))
+        if folder:
+            run.claim(folder, "invert", identity, job)
+        log.info("%s", summary(problem.physics, problem.cost, "for a gradient"))
+        log.info("%s", describe_cells(problem))
+
+        def on_state(state: State) -> None:
+            if folder:
+                write_checkpoint(folder.checkpoint, problem.earth.rock.grid, state)
+                _write(_result(problem, state.parameters, state.predicted, state.history), rows, folder, job)
+                folder.note(
+                    outcome=f"Not finished: RMS {state.rms:.3f} after {counted(state.iteration, 'iteration')}.",
+                    target_rms=options.target_rms,
+                )
+            log.info("%s", _progress(state, options))
+
+        state = problem.solve(lambda: saved.pop() if saved else None, on_state)
+        outcome = ranks.on_root(lambda: _conclude(state, options, folder))
+        log.info("%s", outcome)
+        if folder:
+            log.info("The results are in %s; open %s.", folder.path, folder.report)
+    return _on_every_rank(problem, state)
+
+
+def describe_cells(problem: Problem) -> str:
+    grid = problem.earth.rock.grid
+    turned = (
+        f", turned {grid.rotation_deg:g}° anticlockwise to follow the survey" if grid.rotation_deg else ""
+    )
+    width = min(np.diff(edges).min() for edges in grid.edges[1:])
+    return "The inversion grid has {2} x {1} x {0} cells".format(*grid.shape) + (
+        f", from {width:.0f} m wide, down to {grid.depth_edges[-1]:.0f} m{turned}."
+    )
+
+
+def _resume(folder: RunFolder, identity: str, saved: list[State]) -> Grid | None:
+    """The cells of any checkpoint. Its state goes into `saved`, since that stays on the root."""
+    folder.require_free("invert", identity)
+    if not folder.checkpoint.exists():
+        return None
+    cells, state = read_checkpoint(folder.checkpoint)
+    saved.append(state)
+    log.info("Resuming after iteration %d.", state.iteration)
+    return cells
+
+
+def _progress(state: State, options: InversionOptions) -> str:
+    now, then = state.history[-1], state.history[max(state.iteration - _RECENT, 0)]
+    line = f"Iteration {state.iteration}: RMS {state.rms:.3f}, {now['solves']:,} solves, {duration(now['seconds'])}"
+    allowed, done = options.max_iterations - state.iteration, now["iteration"] - then["iteration"]
+    if done == 0 or allowed <= 0 or state.rms <= options.target_rms or state.stalled:
+        return line
+    each = (now["seconds"] - then["seconds"]) / done
+    rate = max(np.log(then["rms"] / state.rms) / done, 1e-9)
+    likely = min(np.ceil(np.log(state.rms / options.target_rms) / rate), allowed)
+    return f"{line}; about {duration(likely * each)} left at this rate, {duration(allowed * each)} at most"
+
+
+def _conclude(state: State | None, options: InversionOptions, folder: RunFolder | None) -> str:
+    assert state is not None
+    standing = f"RMS {state.rms:.3f} after {counted(state.iteration, 'iteration')}"
+    outcome = f"Stopped short of the target RMS of {options.target_rms:g}, at {standing}: "
+    if state.rms <= options.target_rms:
+        outcome = f"Reached the target RMS of {options.target_rms:g}: {standing}."
+    elif state.stalled:
+        outcome += (
+            "a rougher model no longer fits much better. Look for outliers, or errors that are too small."
+        )
+    else:
+        outcome += "that is the limit. Raise [inversion] 'max_iterations' and run again to go on."
+    if folder:
+        folder.note(outcome=outcome)
+        write_report(folder.path)
+    return outcome
+
+
+def _result(
+    problem: Problem, parameters: np.ndarray, predicted: np.ndarray, history: Sequence[dict[str, float]]
+) -> InversionResult:
+    model, rms = Model(facing_north(problem.misfit.earth(parameters))), history[-1]["rms"]
+    table = pd.DataFrame(history)
+    return InversionResult(
+        model, problem.data.with_values(predicted), table, rms, rms <= problem.options.target_rms
+    )
+
+
+def _write(result: InversionResult, observed: CsemData, folder: RunFolder, job: str) -> None:
+    write_model(result.model, folder.model, job=job)
+    write_data(result.predicted, folder.predicted)
+    write_table(folder.history, result.history)
+    if not folder.observed.exists():
+        write_data(observed, folder.observed)
+
+
+def _on_every_rank(problem: Problem, state: State | None) -> InversionResult:
+    parameters = np.ascontiguousarray(state.parameters if state else problem.start)
+    predicted = state.predicted if state else np.empty(len(problem.data), complex)
+    for array in (parameters, predicted):
+        world().broadcast(array)
+    return _result(problem, parameters, predicted, world().from_root(state.history if state else ()))

@@ -1,0 +1,85 @@
+"""A model from layers, boxes and files."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..earth.cells import Box, Cells, Sea
+from ..earth.earth import Earth, Stratum
+from ..earth.from_cells import DEFAULT_SEA_RESISTIVITY, with_sea, with_seabed
+from ..earth.model import Model
+from ..earth.surface import Surface
+from ..errors import InputError
+from ..io.files import PathLike
+from ..io.model_file import read_model
+from ..io.sea_table import checked_sea, read_sea
+from ..io.surface_file import read_surface
+from ..progress import log
+from .schema import ModelTable, SeaLayers
+
+
+def layered_model(
+    *,
+    seabed: float | PathLike | None = None,
+    sea_resistivity: float | PathLike | Mapping[str, Sequence[float]] | None = None,
+    resistivity: float | None = None,
+    layers: Sequence[Mapping[str, Any]] = (),
+    boxes: Sequence[Mapping[str, Any]] = (),
+) -> Model:
+    """A model with the keys of a job's [model] table. `resistivity`, in ohm m, is short for a single layer."""
+    if (resistivity is None) == (not layers):
+        raise InputError("layered_model needs either 'resistivity' or 'layers', and not both.")
+    keys = {"seabed": seabed, "sea_resistivity": sea_resistivity, "boxes": boxes}
+    table = ModelTable.parse(keys | {"layers": layers or [{"resistivity": resistivity}]}, "layered_model")
+    return build_model(table, Path())
+
+
+def resolved(name: str, folder: Path) -> Path:
+    """A path in a job, which may have been typed on Windows."""
+    path = folder / Path(name).expanduser()
+    return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
+
+
+def build_model(table: ModelTable, folder: Path) -> Model:
+    def surface(depth: float | str) -> Surface:
+        return read_surface(resolved(depth, folder)) if isinstance(depth, str) else Surface.flat(depth)
+
+    if table.file is None:
+        seabed = surface(table.seabed or 0.0)
+        sea = _sea(table.sea_resistivity or DEFAULT_SEA_RESISTIVITY, folder)
+        strata = (
+            Stratum(seabed if layer.top is None else surface(layer.top), Cells.uniform(*layer.pair))
+            for layer in table.layers
+        )
+        earth = Earth(seabed, tuple(strata), sea, sea.under_air())
+        for number, (top, _) in enumerate(earth.strata[1:], start=2):
+            if top.points[:, 2].max() <= seabed.points[:, 2].min():
+                log.warning(
+                    "Warning: layer %d hides those before it, as its top is above the seabed. Tops are depths below sea level.",
+                    number,
+                )
+    else:
+        earth = read_model(resolved(table.file, folder)).earth
+        if table.seabed is not None:
+            earth = with_seabed(earth, surface(table.seabed))
+        if table.sea_resistivity is not None:
+            earth = with_sea(earth, _sea(table.sea_resistivity, folder))
+    sides = [[(low, high) for low, high in (box.depth, box.northing, box.easting)] for box in table.boxes]
+    return Model(
+        earth.painted([Box(z, y, x, *box.pair) for (z, y, x), box in zip(sides, table.boxes, strict=True)])
+    )
+
+
+def _sea(given: float | str | SeaLayers, folder: Path) -> Sea:
+    if isinstance(given, str):
+        return read_sea(resolved(given, folder))
+    if not isinstance(given, SeaLayers):
+        return Sea.uniform(given)
+    if not 0 < len(given.top) == len(given.resistivity):
+        raise InputError(
+            "'sea_resistivity' needs one 'resistivity' for each 'top'. Make the lists equally long."
+        )
+    places = [f"'sea_resistivity', layer {number + 1}" for number in range(len(given.top))]
+    return checked_sea(np.array(given.top), np.array(given.resistivity), places)

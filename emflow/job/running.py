@@ -1,0 +1,66 @@
+"""What forward runs and inversions share: progress, the output folder and its log."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from ..errors import EmflowError
+from ..io.run_folder import RunFolder
+from ..modelling.cost import Cost, gibibytes
+from ..modelling.csem import CsemPhysics
+from ..parallel import world
+from ..progress import counted, handled_by, log, shown
+
+
+class _Log(logging.Handler):
+    """Holds its lines until the folder is known to be this job's, then appends them there."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+        self.folder: RunFolder | None = None
+        self._waiting: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._waiting.append(self.format(record) + "\n")
+        if self.folder:
+            try:
+                with self.folder.log.open("a", encoding="utf-8") as file:
+                    file.writelines(self._waiting)
+                self._waiting.clear()
+            except OSError:
+                pass  # the lines are kept for the next try, and writing a result will report the cause
+
+
+class Run:
+    def __init__(self, record: _Log) -> None:
+        self._log = record
+
+    def claim(self, folder: RunFolder, command: str, fingerprint: str, job: str) -> None:
+        world().on_root(lambda: folder.claim(command, fingerprint, job))
+        self._log.folder = folder
+
+
+@contextmanager
+def running(progress: bool) -> Iterator[Run]:
+    """Only the root speaks. A failure is noted in the log file, and left to the caller to show."""
+    record = _Log()
+    with ExitStack() as stack:
+        if world().is_root:
+            stack.enter_context(shown(progress))
+            stack.enter_context(handled_by(record))
+        try:
+            yield Run(record)
+        except EmflowError as error:
+            if world().is_root:
+                record.emit(log.makeRecord(log.name, logging.ERROR, "", 0, "Error: %s", (error,), None))
+            raise
+
+
+def summary(physics: CsemPhysics, cost: Cost, purpose: str) -> str:
+    data = physics.layout.data
+    ends = " and ".join(sorted({f"{task.end}s" for task in physics.tasks}))
+    return (
+        f"{len(data):,} data at {data.frequencies_text()} Hz: {counted(cost.solves, 'solve')} {purpose}, "
+        f"from the {ends}, on {counted(world().size, 'rank')} of about {gibibytes(cost.rank_bytes)}."
+    )

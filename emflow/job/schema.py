@@ -1,0 +1,114 @@
+"""The keys of a job file."""
+
+from os import PathLike, fspath
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WrapValidator, model_validator
+
+from ..options import Finite, GridOptions, InversionOptions, Options, Positive, SolverOptions
+from ..survey.csem import ErrorFloors, Range, Selection
+
+
+def _either(choices: str) -> WrapValidator:
+    """One message for a key with several forms, in place of one for each form."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"is {value!r}, but should be {choices}.") from None
+
+    return WrapValidator(validate)
+
+
+def _far_for_infinite(pair: list[float]) -> list[float]:
+    return [min(max(side, -1e9), 1e9) for side in pair]
+
+
+class SeaLayers(Options):
+    top: list[Finite]
+    resistivity: list[Finite]
+
+
+FileName = Annotated[str, BeforeValidator(lambda name: fspath(name) if isinstance(name, PathLike) else name)]
+Depth = Annotated[Finite | FileName, _either("a depth in metres, or the name of a surface file")]
+SeaResistivity = Annotated[
+    Positive | FileName | SeaLayers,
+    _either("a resistivity above 0, or a table with columns top and resistivity, or the name of one"),
+]
+Sides = Annotated[Range, AfterValidator(_far_for_infinite)]
+
+
+class Material(Options):
+    resistivity: Positive | None = None
+    resistivity_h: Positive | None = None
+    resistivity_v: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = [value is not None for value in (self.resistivity, self.resistivity_h, self.resistivity_v)]
+        if given not in ([True, False, False], [False, True, True]):
+            raise ValueError("needs either 'resistivity', or both 'resistivity_h' and 'resistivity_v'.")
+        return self
+
+    @property
+    def pair(self) -> tuple[float, float]:
+        horizontal, vertical = self.resistivity_h or self.resistivity, self.resistivity_v or self.resistivity
+        assert horizontal and vertical
+        return horizontal, vertical
+
+
+class Layer(Material):
+    top: Depth | None = None
+
+
+class BoxTable(Material):
+    easting: Sides
+    northing: Sides
+    depth: Sides
+
+
+class ModelTable(Options):
+    seabed: Depth | None = None
+    sea_resistivity: SeaResistivity | None = None
+    layers: list[Layer] = Field(default_factory=list)
+    boxes: list[BoxTable] = Field(default_factory=list)
+    file: FileName | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.layers) == (self.file is not None):
+            raise ValueError("needs either 'layers' or 'file', and not both.")
+        if self.layers and self.layers[0].top is not None:
+            raise ValueError(
+                "gives its first layer a 'top', but that one starts at the seabed. Remove the key."
+            )
+        if self.layers and self.seabed is None and self.sea_resistivity is not None:
+            raise ValueError("has 'sea_resistivity' but no 'seabed', so no sea. Add the seabed's depth.")
+        above = float("-inf")
+        for number, layer in enumerate(self.layers[1:], start=2):
+            if layer.top is None:
+                raise ValueError(f"has no 'top' for layer {number}. Add its depth, or a surface file.")
+            if isinstance(layer.top, float):
+                if layer.top <= above:
+                    raise ValueError(
+                        f"has layer {number} start at {layer.top:g} m, above the one before. List them downward."
+                    )
+                above = layer.top
+        return self
+
+
+class DataTable(Selection, ErrorFloors):
+    file: FileName
+
+
+class JobFile(Options):
+    model: ModelTable
+    data: Annotated[
+        list[DataTable],
+        BeforeValidator(lambda one: [one] if isinstance(one, dict) else one),
+        Field(min_length=1),
+    ]
+    grid: GridOptions = Field(default_factory=GridOptions)
+    solver: SolverOptions = Field(default_factory=SolverOptions)
+    inversion: InversionOptions = Field(default_factory=InversionOptions)

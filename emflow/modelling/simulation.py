@@ -1,0 +1,54 @@
+"""Predicted data and their derivatives, for users who write their own inversion."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..earth.model import Model
+from ..errors import InputError
+from ..options import GridOptions, SolverOptions
+from ..survey.csem import CsemData
+from .cost import estimate_cost
+from .csem import CsemPhysics
+from .plan import Layout
+
+
+class Simulation:
+    """A survey over a model's cells, on modelling grids that are designed once and then kept.
+
+    Each method takes log resistivities in the shape of `Model.log_resistivity`. J is the derivative of
+    the complex data with respect to those, and is zero for sea and air.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: CsemData | Sequence[CsemData],
+        *,
+        grid: Mapping[str, Any] | None = None,
+        solver: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._model = Model(model.gridded)
+        layout = Layout(model.earth, CsemData.joined(data), GridOptions.parse(grid, "grid"))
+        self._physics = CsemPhysics(
+            model.earth, layout, SolverOptions.parse(solver, "solver"), rotation_deg=0.0
+        )
+        estimate_cost(model.gridded, self._physics, for_gradient=True).require_memory()
+
+    def predict(self, log_resistivity: np.ndarray) -> np.ndarray:
+        """One complex value for each row of the data."""
+        return self._physics.predict(self._model.with_log_resistivity(log_resistivity).earth)
+
+    def jvec(self, log_resistivity: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        """J v: the change of the data for a change `vector` of the log resistivities."""
+        earth = self._model.with_log_resistivity(log_resistivity).earth
+        return self._physics.jvec(earth, self._model.checked(vector, "vector"))
+
+    def jtvec(self, log_resistivity: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Jᵀw, as Re(Jᴴw): the real and imaginary parts of `weights` weigh those of the data."""
+        weights = np.asarray(weights, complex)
+        if weights.shape != (len(self._physics.layout.data),) or not np.isfinite(weights).all():
+            raise InputError("weights must hold one finite number for each row of the data.")
+        earth = self._model.with_log_resistivity(log_resistivity).earth
+        return self._physics.pull_back(earth, lambda rows, _: weights[rows]).gradient

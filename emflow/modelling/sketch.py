@@ -1,0 +1,46 @@
+"""A cheap picture of the Jacobian, from which an inversion builds its preconditioner.
+
+Pulling back noise of random phase takes one adjoint solve for all the data of a source. The real and
+imaginary parts of the result are two rows y, and the sum of y yᵀ is on average the Gauss-Newton Hessian.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+# Probes beyond what these allow share rows, so that memory does not grow with the survey.
+_MOST_BYTES = 2**27
+_MOST_ROWS = 512
+# A survey of few sources is probed several times each.
+_FEWEST_PROBES, _MOST_PROBES_EACH = 32, 4
+
+
+def probes_for(sources: int) -> int:
+    return min(-(-_FEWEST_PROBES // sources), _MOST_PROBES_EACH)
+
+
+def _row_count(cells: int, probes: int) -> int:
+    return 2 * min(probes, _MOST_ROWS // 2, _MOST_BYTES // (16 * cells))
+
+
+class Sketch(NamedTuple):
+    # (row, 2, depth, y, x) in float32. It has no rows if the model is too large for any.
+    rows: np.ndarray
+    # (depth, y, x): row sums of the Hessian's magnitude, for both resistivities together.
+    lumped: np.ndarray
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...], probes: int) -> "Sketch":
+        rows = _row_count(int(np.prod(shape[1:])), probes)
+        return cls(np.zeros((rows, *shape), np.float32), np.zeros(shape[1:]))
+
+    @staticmethod
+    def memory_bytes(cells: int, sources: int) -> float:
+        return 8.0 * cells * (1 + _row_count(cells, sources * probes_for(sources)))
+
+    def add(self, probe: int, real: np.ndarray, imaginary: np.ndarray) -> None:
+        # The Hessian of a square has a factor of two.
+        for part, row in enumerate((np.sqrt(2) * real, np.sqrt(2) * imaginary)):
+            if len(self.rows):
+                self.rows[(2 * probe + part) % len(self.rows)] += row
+            self.lumped[:] += abs(row).sum(axis=0) * abs(row).sum()
