@@ -46,9 +46,7 @@ def _options(
 def forward(
     job: JobPath,
     output: Output,
-    noise: Annotated[
-        float, typer.Option(help="Add noise of this share of each amplitude, such as 0.03.")
-    ] = 0.0,
+    noise: Annotated[float, typer.Option(help="Add noise of this share of each amplitude, such as 0.03.")] = 0.0,
     seed: Annotated[int | None, typer.Option(help="The seed of the noise; random unless given.")] = None,
 ) -> None:
     """Predict the data of a job's model."""
@@ -77,9 +75,7 @@ def check(
 
 @app.command()
 def example(
-    name: Annotated[
-        str, typer.Argument(metavar="NAME", help="'demo', a 3D survey, or 'line', a single line.")
-    ],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="'demo', a 3D survey, or 'line', a single line.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write it in.")],
 ) -> None:
     """Write a ready job, with synthetic data, to run and edit."""

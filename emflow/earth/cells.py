@@ -72,8 +72,7 @@ class Cells:
         if self.is_layered or self.grid.rotation_deg == grid.rotation_deg:
             return self
         y_edges, x_edges = (
-            np.interp(np.arange(3 * len(edges) - 2) / 3, np.arange(len(edges)), edges)
-            for edges in grid.edges[1:]
+            np.interp(np.arange(3 * len(edges) - 2) / 3, np.arange(len(edges)), edges) for edges in grid.edges[1:]
         )
         return self.sampled_on(Grid(self.grid.depth_edges, y_edges, x_edges, grid.rotation_deg))
 
@@ -100,6 +99,5 @@ class Cells:
         """For depth, y and x: the largest change of log resistivity across each inner edge."""
         logs = np.log(self.resistivity, dtype=np.float32)
         return tuple(
-            abs(np.diff(logs, axis=axis)).max(axis=tuple({0, 1, 2, 3} - {axis}), initial=0)
-            for axis in (1, 2, 3)
+            abs(np.diff(logs, axis=axis)).max(axis=tuple({0, 1, 2, 3} - {axis}), initial=0) for axis in (1, 2, 3)
         )

@@ -13,6 +13,12 @@ def to_frame(easting: np.ndarray, northing: np.ndarray, rotation_deg: float) -> 
     return cosine * easting + sine * northing, cosine * northing - sine * easting
 
 
+def lattice(x: np.ndarray, y: np.ndarray, rotation_deg: float) -> tuple[np.ndarray, np.ndarray]:
+    """Easting and northing, in the shape (y, x), of all the pairs of positions on two turned axes."""
+    every_x, every_y = np.meshgrid(x, y)
+    return to_frame(every_x, every_y, -rotation_deg)
+
+
 def centres(edges: np.ndarray) -> np.ndarray:
     return (edges[1:] + edges[:-1]) / 2
 
@@ -57,5 +63,4 @@ class Grid:
 
     def columns(self) -> tuple[np.ndarray, np.ndarray]:
         """Easting and northing of each column's centre."""
-        x, y = np.meshgrid(centres(self.x_edges), centres(self.y_edges))
-        return to_frame(x, y, -self.rotation_deg)
+        return lattice(centres(self.x_edges), centres(self.y_edges), self.rotation_deg)

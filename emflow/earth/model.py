@@ -26,9 +26,7 @@ class Model:
         self.earth = earth
 
     def __repr__(self) -> str:
-        return "<Model of {} x {} x {} cells in depth, northing and easting>".format(
-            *self.gridded.rock.grid.shape
-        )
+        return "<Model of {} x {} x {} cells in depth, northing and easting>".format(*self.gridded.rock.grid.shape)
 
     @property
     def resistivity_h(self) -> "xr.DataArray":
@@ -52,9 +50,7 @@ class Model:
     def checked(self, array: np.ndarray, name: str) -> np.ndarray:
         shape = self.gridded.rock.resistivity.shape
         if np.shape(array) != shape or not np.isfinite(array).all():
-            raise InputError(
-                f"{name} must be finite and have the shape {shape}, like `Model.log_resistivity`."
-            )
+            raise InputError(f"{name} must be finite and have the shape {shape}, like `Model.log_resistivity`.")
         return np.asarray(array, float)
 
     @cached_property

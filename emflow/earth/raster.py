@@ -7,7 +7,7 @@ import numpy as np
 from .cells import Cells
 from .columns import ColumnIntegral
 from .earth import Earth, Stratum, cells_above, filled_upward
-from .grid import Grid, centres, overlap, to_frame
+from .grid import Grid, centres, lattice, overlap, to_frame
 from .surface import bilinear
 
 _CELLS_OVER_SURFACES = 48
@@ -22,8 +22,7 @@ def on_grid(earth: Earth, grid: Grid) -> Earth:
     for cells, top, bottom in earth.rock_bodies(*grid.columns()):
         cells = cells.aligned_with(grid)
         across_y, across_x = (
-            overlap(edges[:-1], edges[1:], own)
-            for edges, own in zip(grid.edges[1:], cells.grid.edges[1:], strict=True)
+            overlap(edges[:-1], edges[1:], own) for edges, own in zip(grid.edges[1:], cells.grid.edges[1:], strict=True)
         )
         horizontal = across_y @ (1 / cells.resistivity[0]) @ across_x.T
         integral = ColumnIntegral(cells.grid.depth_edges, levels, top, bottom, about_nodes=False)
@@ -43,7 +42,7 @@ def facing_north(earth: Earth) -> Earth:
     axes = [edges for edges in own.edges[1:] if len(edges) > 2]
     width = min(np.diff(edges).min() for edges in axes) / np.sqrt(2)
     core_y, core_x = (_core(edges) for edges in own.edges[1:])
-    easting, northing = to_frame(*np.meshgrid(core_x, core_y), -own.rotation_deg)
+    easting, northing = lattice(core_x, core_y, own.rotation_deg)
     reach = max(max(edges[-1] - _core(edges)[1] for edges in axes), 8 * width)
     grid = Grid(own.depth_edges, _padded(northing, width, reach), _padded(easting, width, reach))
     x, y = to_frame(*grid.columns(), own.rotation_deg)

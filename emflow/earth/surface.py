@@ -28,9 +28,7 @@ class Surface:
     @classmethod
     def gridded(cls, easting: np.ndarray, northing: np.ndarray, depth_m: np.ndarray) -> "Surface":
         """`depth_m` has the shape (northing, easting); NaN marks a gap."""
-        points = np.column_stack(
-            [*(axis.ravel() for axis in np.meshgrid(easting, northing)), depth_m.ravel()]
-        )
+        points = np.column_stack([*(axis.ravel() for axis in np.meshgrid(easting, northing)), depth_m.ravel()])
         return cls(points[np.isfinite(points[:, 2])])
 
     @cached_property
@@ -57,9 +55,7 @@ def bracket(knots: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.nd
     return lower, np.minimum(lower + 1, len(knots) - 1), place - lower
 
 
-def bilinear(
-    x_knots: np.ndarray, y_knots: np.ndarray, values: np.ndarray, x: np.ndarray, y: np.ndarray
-) -> np.ndarray:
+def bilinear(x_knots: np.ndarray, y_knots: np.ndarray, values: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Interpolate `values`, whose last two axes are y and x."""
     (west, east, across), (south, north, up) = bracket(x_knots, x), bracket(y_knots, y)
     lower = values[..., south, west] + across * (values[..., south, east] - values[..., south, west])

@@ -29,7 +29,7 @@ def inversion_grid(earth: Earth, layout: Layout, options: InversionOptions) -> G
     width = options.cell_width or _width(paths)
     y_edges, x_edges = (_lateral_edges(earth, paths, axis, rotation, width) for axis in (1, 0))
     seabeds = earth.seabed.depth_at(*Grid(np.zeros(2), y_edges, x_edges, rotation).columns())
-    under = earth.seabed.depth_at(*to_frame(*paths.ends.reshape(-1, 3)[:, :2].T, -rotation))
+    under = earth.seabed.depth_at(*to_frame(paths.ends[..., 0], paths.ends[..., 1], -rotation))
     return Grid(_depth_edges(earth, paths.reach, under, seabeds, options), y_edges, x_edges, rotation)
 
 
@@ -37,9 +37,7 @@ def _width(paths: Paths) -> float:
     """A quarter of the spacing of whichever end is sparser, which is usually the receivers."""
     from scipy.spatial import KDTree  # slow to import
 
-    places = min(
-        (np.unique(end.position[:, :2], axis=0) for end in (paths.sources, paths.receivers)), key=len
-    )
+    places = min((np.unique(end.position[:, :2], axis=0) for end in (paths.sources, paths.receivers)), key=len)
     spacing = np.median(KDTree(places).query(places, k=2)[0][:, 1])
     return float(np.clip(spacing / 4, _NARROWEST * paths.reach, _WIDEST * paths.reach))
 
@@ -55,9 +53,7 @@ def _lateral_edges(earth: Earth, paths: Paths, axis: int, rotation_deg: float, w
     middles, quarters = (sources + receivers) / 2, abs(sources - receivers) / 4
     grading.demand((middles - quarters).min(), (middles + quarters).max(), width, _PADDING_GROWTH)
     grading.demand(lower, upper, 1.9 * width, _PADDING_GROWTH)
-    return grading.edges(
-        lower - padding, upper + padding, list(sharp_edges(earth, 2 - axis, rotation_deg)), gap=0.3
-    )
+    return grading.edges(lower - padding, upper + padding, list(sharp_edges(earth, 2 - axis, rotation_deg)), gap=0.3)
 
 
 def _is_invariant(earth: Earth, paths: Paths, axis: int, rotation_deg: float) -> bool:

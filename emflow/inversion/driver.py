@@ -22,10 +22,15 @@ OPTIMISERS: dict[str, Optimiser] = {"nlcg": Nlcg()}
 
 # The first weight lets the model bend over this share of the longest offset.
 _FIRST_LENGTH = 0.003
-_STAGE_STEPS = 4
-_COOLING = 6.0
-# The inversion gives up when this many stages together have lowered the misfit by less than this share.
-_IDLE_STAGES, _IDLE_GAIN = 2, 0.04
+_COOLING = 5.0
+# The Jacobian is sketched again at every so many steps, and the weight then falls.
+_SKETCH_STEPS = 4
+# It falls sooner if a step, other than a stage's first, lowers the objective by less than this share.
+_SLOW_GAIN = 0.04
+# The inversion gives up when so many coolings together have lowered the misfit by less than this share,
+_IDLE_STAGES, _IDLE_GAIN = 2, 0.03
+# but not in its first stages, when the smoothness term may hold the model still.
+_FIRST_STAGES = 5
 # Log resistivities stay within these limits, unless they start outside them.
 _LOWEST, _HIGHEST = np.log(0.01), np.log(1e5)
 
@@ -48,23 +53,17 @@ class Driver:
         clock = self._clock()
         fit = self.fit(parameters, True)
         assert fit.sketch is not None
-        weight = self.options.smoothness * self.preconditioner.stiff_weight(
-            fit.sketch, _FIRST_LENGTH * self.reach_m
-        )
+        weight = self.options.smoothness * self.preconditioner.stiff_weight(fit.sketch, _FIRST_LENGTH * self.reach_m)
         return self._recorded(State(parameters, fit.gradient, fit.predicted, fit.sketch, weight), fit, clock)
 
     def is_done(self, state: State) -> bool:
-        return (
-            state.rms <= self.options.target_rms
-            or state.stalled
-            or state.iteration >= self.options.max_iterations
-        )
+        return state.rms <= self.options.target_rms or state.stalled or state.iteration >= self.options.max_iterations
 
     def advance(self, state: State) -> State:
         """Take one step, or find that none is left at this weight."""
         clock, optimiser = self._clock(), OPTIMISERS[self.options.method]
-        # The step that ends a stage brings the next stage's sketch with it, from the same fields.
-        ends_stage = state.iteration + 1 - state.stages[-1] >= _STAGE_STEPS
+        # A sketch comes with a gradient, from the same fields.
+        with_sketch = (state.iteration + 1) % _SKETCH_STEPS == 0
         lowest, highest = np.minimum(state.parameters, _LOWEST), np.maximum(state.parameters, _HIGHEST)
         latest, sketch = state, state.sketch
         fits: list[Fit] = []
@@ -76,29 +75,31 @@ class Driver:
         def evaluate(parameters: np.ndarray) -> Point:
             nonlocal latest, sketch
             parameters = parameters.clip(lowest, highest)
-            fit = self.fit(parameters, ends_stage and not fits)
+            fit = self.fit(parameters, with_sketch and not fits)
             fits[:], sketch = [fit], fit.sketch or sketch
             latest = replace(state, parameters=parameters, gradient=fit.gradient, predicted=fit.predicted)
             return point(parameters, fit.value, fit.gradient)
 
         objective = Objective(evaluate, self.preconditioner.inverse(state.sketch, state.weight))
-        memory = optimiser.step(
-            objective, point(state.parameters, state.history[-1]["misfit"], state.gradient), state.memory
-        )
+        before = point(state.parameters, state.history[-1]["misfit"], state.gradient)
+        memory = optimiser.step(objective, before, state.memory)
         if memory is None:
             history = (*state.history[:-1], state.history[-1] | self._spent(state, clock))
             return self._cooled(replace(state, memory={}, history=history))
         state = self._recorded(replace(latest, memory=memory, sketch=sketch), fits[0], clock)
-        return self._cooled(replace(state, memory=optimiser.restarted(memory))) if ends_stage else state
+        is_slow = state.history[-1]["misfit"] + state.history[-1]["smoothness"] > (1 - _SLOW_GAIN) * before.value
+        if with_sketch or is_slow:
+            restarted = replace(state, memory=optimiser.restarted(memory))
+            if state.iteration - state.stages[-1] > 1:
+                return self._cooled(restarted)
+            if with_sketch:
+                return restarted
+        return state
 
     def _cooled(self, state: State) -> State:
         stages = (*state.stages, state.iteration)
-        # While the smoothness term holds the model still, no progress is to be expected.
-        patient = len(stages) <= 2 * _IDLE_STAGES
-        stalled = not patient and (
-            state.history[-1]["misfit"]
-            > (1 - _IDLE_GAIN) * state.history[stages[-1 - _IDLE_STAGES]]["misfit"]
-        )
+        earlier = state.history[stages[-1 - _IDLE_STAGES]]["misfit"] if len(stages) > _FIRST_STAGES else np.inf
+        stalled = bool(state.history[-1]["misfit"] > (1 - _IDLE_GAIN) * earlier)
         return replace(state, weight=state.weight / _COOLING, stages=stages, stalled=stalled)
 
     def _clock(self) -> _Clock:

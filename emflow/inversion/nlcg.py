@@ -24,9 +24,7 @@ class Nlcg:
     def step(self, objective: Objective, point: Point, memory: Memory) -> Memory | None:
         if "base" in memory:
             # A poor base or direction shows at once, and is not worth a long search.
-            return self._search(objective, point, memory, 2) or self.step(
-                objective, point, self.restarted(memory)
-            )
+            return self._search(objective, point, memory, 2) or self.step(objective, point, self.restarted(memory))
         return self._search(objective, point, memory, _TRIALS)
 
     def _search(self, objective: Objective, point: Point, memory: Memory, trials: int) -> Memory | None:

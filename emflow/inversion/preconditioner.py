@@ -47,9 +47,7 @@ class Preconditioner:
             return (half * np.stack([np.tensordot(modes_z.T, part, 1) for part in modes])).ravel()
 
         def colour(white: np.ndarray) -> np.ndarray:
-            levels = np.stack(
-                [np.tensordot(modes_z, part, 1) for part in half * white.reshape(2, *half.shape)]
-            )
+            levels = np.stack([np.tensordot(modes_z, part, 1) for part in half * white.reshape(2, *half.shape)])
             return scale * np.tensordot(mixing, self._modes_y @ levels @ self._modes_x.T, 1)
 
         rows = np.empty((len(sketch.rows), 2 * half.size))

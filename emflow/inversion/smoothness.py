@@ -30,9 +30,7 @@ class Smoothness:
         for axis, edges in enumerate(self._grid.edges):
             factors = [np.diff(other) for other in self._grid.edges]
             factors[axis] = 2 * (ASPECT**2 if axis else 1) / np.diff(centres(edges))
-            before, after = (
-                (..., part, *[slice(None)] * (2 - axis)) for part in (slice(None, -1), slice(1, None))
-            )
+            before, after = ((..., part, *[slice(None)] * (2 - axis)) for part in (slice(None, -1), slice(1, None)))
             links = factors[0][:, None, None] * factors[1][:, None] * factors[2]
             links *= self._free[before] & self._free[after]
             flux = direction[after] - direction[before]

@@ -22,9 +22,7 @@ def write_checkpoint(path: Path, grid: Grid, state: State) -> None:
     arrays = {name: getattr(state, name) for name in _ARRAYS} | dict(zip(_EDGES, grid.edges, strict=True))
     arrays |= {f"sketch/{name}": array for name, array in state.sketch._asdict().items()}
     with replacing(path) as scratch, h5py.File(scratch, "w") as file:
-        file.attrs.update(
-            format="emflow checkpoint", format_version=FORMAT_VERSION, rotation_deg=grid.rotation_deg
-        )
+        file.attrs.update(format="emflow checkpoint", format_version=FORMAT_VERSION, rotation_deg=grid.rotation_deg)
         file["course"] = json.dumps(
             {
                 "weight": state.weight,
@@ -34,9 +32,7 @@ def write_checkpoint(path: Path, grid: Grid, state: State) -> None:
             }
         )
         file.create_group("memory")
-        for name, array in (
-            arrays | {f"memory/{name}": array for name, array in state.memory.items()}
-        ).items():
+        for name, array in (arrays | {f"memory/{name}": array for name, array in state.memory.items()}).items():
             file.create_dataset(name, data=array, fletcher32=np.ndim(array) > 0 and np.size(array) > 0)
 
 
@@ -59,6 +55,4 @@ def read_checkpoint(path: Path) -> tuple[Grid, State]:
             )
             return Grid(depth_edges, y_edges, x_edges, float(file.attrs["rotation_deg"])), state
     except (OSError, KeyError, json.JSONDecodeError):
-        raise InputError(
-            f"{path}: the checkpoint is damaged. Restore a copy, or remove it to start again."
-        ) from None
+        raise InputError(f"{path}: the checkpoint is damaged. Restore a copy, or remove it to start again.") from None

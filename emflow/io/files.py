@@ -24,9 +24,7 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
         with path.open("rb") as file:
             return file.read(count)
     except FileNotFoundError:
-        raise InputError(
-            f"{path}: there is no such file. Paths in a job are relative to the job file."
-        ) from None
+        raise InputError(f"{path}: there is no such file. Paths in a job are relative to the job file.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Name a readable file.") from None
 
@@ -60,9 +58,7 @@ def replacing(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else error
-        raise EmflowError(
-            f"{path}: cannot write it ({reason}). Check the folder and its free space."
-        ) from None
+        raise EmflowError(f"{path}: cannot write it ({reason}). Check the folder and its free space.") from None
     finally:
         if scratch.exists():
             scratch.unlink()

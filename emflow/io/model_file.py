@@ -80,9 +80,7 @@ def read_model(path: PathLike) -> Model:
 def _edges(path: Path, dataset: "xr.Dataset", axis: str) -> np.ndarray:
     edges = dataset[f"{axis}_edges"].to_numpy().astype(float)
     if edges.ndim != 1 or len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
-        raise InputError(
-            f"{path}: '{axis}_edges' must be two or more finite numbers that ascend. Sort the axis."
-        )
+        raise InputError(f"{path}: '{axis}_edges' must be two or more finite numbers that ascend. Sort the axis.")
     if axis in dataset.coords and dataset.sizes[axis] == len(edges) - 1:
         middles = dataset[axis].to_numpy()
         if ((middles < edges[:-1]) | (middles > edges[1:])).any():
@@ -115,17 +113,13 @@ def _under_its_seabed(path: Path, dataset: "xr.Dataset", cells: Cells) -> Earth:
     """What a user may have edited, the maps and cells, wins over the finer originals kept beside them."""
     grid = cells.grid
     if not set(dataset["seabed"].dims) <= set(DIMENSIONS[1:]) or not np.isfinite(dataset["seabed"]).all():
-        raise InputError(
-            f"{path}: 'seabed' must be finite depths on (northing, easting). Correct or remove it."
-        )
+        raise InputError(f"{path}: 'seabed' must be finite depths on (northing, easting). Correct or remove it.")
     columns = dataset["resistivity_h"].isel(depth=0, drop=True)
     depths = dataset["seabed"].broadcast_like(columns).transpose(*DIMENSIONS[1:]).to_numpy().astype(float)
     seabed = Surface.gridded(centres(grid.x_edges), centres(grid.y_edges), depths)
     if "seabed_points" in dataset:
         original = Surface(dataset["seabed_points"].to_numpy())
-        seabed = (
-            original if np.allclose(original.depth_at(*grid.columns()), depths, rtol=0, atol=1e-3) else seabed
-        )
+        seabed = original if np.allclose(original.depth_at(*grid.columns()), depths, rtol=0, atol=1e-3) else seabed
     if "sea_resistivity" in dataset and "sea_top" in dataset:
         earth = earth_from_cells(
             cells, seabed, Sea(dataset["sea_top"].to_numpy(), dataset["sea_resistivity"].to_numpy())

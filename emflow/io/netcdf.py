@@ -28,6 +28,4 @@ def load_dataset(path: Path) -> "xr.Dataset":
     try:
         return xr.load_dataset(path, engine=engine, decode_times=False)
     except (OSError, ValueError, KeyError, IndexError, TypeError) as error:
-        raise InputError(
-            f"{path}: the netCDF file is damaged or cut short ({error}). Copy or save it again."
-        ) from None
+        raise InputError(f"{path}: the netCDF file is damaged or cut short ({error}). Copy or save it again.") from None

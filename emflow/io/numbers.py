@@ -15,9 +15,7 @@ _SPACED_GROUPS = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(\D|$))")
 def parse_numbers(cells: pd.DataFrame, delimiter: str, place: Callable[[int, str], str]) -> pd.DataFrame:
     """Turn text into floats, with one decimal mark for the whole table. `place` names a row and column."""
     texts = pd.Series(cells.to_numpy().ravel(), dtype=object).str.strip().str.replace("[−–]", "-", regex=True)
-    texts = texts.str.replace(_SPACED_GROUPS, "", regex=True).str.replace(
-        r"(?<=[\d.])[dD](?=[+-]?\d)", "e", regex=True
-    )
+    texts = texts.str.replace(_SPACED_GROUPS, "", regex=True).str.replace(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", regex=True)
 
     def refuse(wrong: pd.Series, problem: str) -> None:
         for index in np.flatnonzero(wrong)[:1]:

@@ -56,9 +56,7 @@ class RunFolder:
 
     def read_record(self) -> dict[str, Any]:
         if not self.record.exists():
-            raise InputError(
-                f"{self.path}: this is not the output folder of a run, for it has no {self.record.name}."
-            )
+            raise InputError(f"{self.path}: this is not the output folder of a run, for it has no {self.record.name}.")
         try:
             record: dict[str, Any] = json.loads(read_text(self.record))
             require_known_version(self.record, record["format_version"], FORMAT_VERSION)

@@ -23,14 +23,10 @@ def read_sea(path: Path) -> Sea:
 def checked_sea(tops: np.ndarray, resistivity: np.ndarray, places: list[str]) -> Sea:
     """The first layer is continued up to the surface."""
     for row in np.flatnonzero(~(np.isfinite(resistivity) & (resistivity > 0)))[:1]:
-        raise InputError(
-            f"{places[row]}: 'resistivity' is {resistivity[row]:g}, but must be above 0, in ohm m."
-        )
+        raise InputError(f"{places[row]}: 'resistivity' is {resistivity[row]:g}, but must be above 0, in ohm m.")
     for row in np.flatnonzero(~(np.isfinite(tops) & (tops >= 0)))[:1]:
         raise InputError(f"{places[row]}: 'top' is {tops[row]:g}, but must be a depth in metres, 0 or more.")
     order = np.argsort(tops, kind="stable")
     for row in order[1:][np.diff(tops[order]) == 0][:1]:
-        raise InputError(
-            f"{places[row]}: another layer has the same 'top', {tops[row]:g}. Remove one of them."
-        )
+        raise InputError(f"{places[row]}: another layer has the same 'top', {tops[row]:g}. Remove one of them.")
     return Sea(np.r_[0.0, tops[order][1:]], resistivity[order])

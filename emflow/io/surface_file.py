@@ -41,9 +41,7 @@ def _read_columns(path: Path) -> Surface:
     steps = np.diff(points[order], axis=0)
     for pair in np.flatnonzero(~steps[:, :2].any(axis=1) & (steps[:, 2] != 0))[:1]:
         first, second = sorted(lines[order[pair : pair + 2]])
-        raise InputError(
-            f"{path}, row {second}: row {first} gives another depth at this place. Remove one of them."
-        )
+        raise InputError(f"{path}, row {second}: row {first} gives another depth at this place. Remove one of them.")
     return Surface(points)
 
 
@@ -68,9 +66,7 @@ def _read_grid(path: Path) -> Surface:
             "or x and y. Project it to the survey's system."
         )
     words = f"{name} {grid.attrs.get('long_name', '')} {grid.attrs.get('standard_name', '')}".lower()
-    upward = grid.attrs.get("positive") == "up" or any(
-        word in words for word in ("elevation", "height", "topo")
-    )
+    upward = grid.attrs.get("positive") == "up" or any(word in words for word in ("elevation", "height", "topo"))
     depths = grid.transpose(north, east).to_numpy().astype(float) * (-1 if upward else 1)
     depths[~(abs(depths) < _DEEPEST)] = np.nan
     if np.isnan(depths).all():

@@ -41,9 +41,7 @@ def read_table(path: Path, numbers: Collection[str], unnamed: Sequence[str] = ()
     if unnamed and not set(unnamed) <= set(header):
         header, (delimiter, start) = list(unnamed), _find_bare_rows(path, lines, unnamed)
     elif not header:
-        raise InputError(
-            f"{path}: no line names the columns. Add a header with: {', '.join(list(numbers)[:12])}."
-        )
+        raise InputError(f"{path}: no line names the columns. Add a header with: {', '.join(list(numbers)[:12])}.")
     for name in {name for name in header if name and header.count(name) > 1}:
         raise InputError(f"{path}: two columns are called '{name}'. Remove or rename one.")
     # Files joined end to end repeat their header.
@@ -51,17 +49,13 @@ def read_table(path: Path, numbers: Collection[str], unnamed: Sequence[str] = ()
     if not body:
         raise InputError(f"{path}: there are no rows under the header. Add the data.")
     line_numbers = np.array([number for number, _ in body])
-    return Table(
-        _parse(path, [text for _, text in body], line_numbers, header, delimiter, numbers), line_numbers
-    )
+    return Table(_parse(path, [text for _, text in body], line_numbers, header, delimiter, numbers), line_numbers)
 
 
 def write_table(path: Path, frame: pd.DataFrame, comment: str = "") -> None:
     """Write CSV. Text that could be mistaken for a formula gets an apostrophe, which `read_table` removes."""
     texts = {
-        name: _guarded(frame[name].fillna("").astype(str))
-        for name in frame
-        if frame[name].dtype.kind not in "fiu"
+        name: _guarded(frame[name].fillna("").astype(str)) for name in frame if frame[name].dtype.kind not in "fiu"
     }
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         file.write(comment and f"# {comment}\n")
@@ -86,9 +80,7 @@ def _content_lines(text: str) -> list[tuple[int, str]]:
         else:
             lines.append((number, line))
         if is_open or '"' in line:
-            is_open = is_open != (
-                line.count('"') % 2 == 1 and (is_open or bool(re.search(r'(^|[,;\t|])"', line)))
-            )
+            is_open = is_open != (line.count('"') % 2 == 1 and (is_open or bool(re.search(r'(^|[,;\t|])"', line))))
     return lines
 
 
@@ -122,9 +114,7 @@ def _find_bare_rows(path: Path, lines: list[tuple[int, str]], names: Sequence[st
             if len(cells) == len(names) and all(_NUMBER_START.match(cell) for cell in cells):
                 for number, above in lines[:index][-1:]:
                     if re.fullmatch(r"[\s\d.,;eE+-]+", above):
-                        raise InputError(
-                            f"{path}, row {number}: it needs {len(names)} numbers: {', '.join(names)}."
-                        )
+                        raise InputError(f"{path}, row {number}: it needs {len(names)} numbers: {', '.join(names)}.")
                 return delimiter, index
     raise InputError(f"{path}: no row holds just {len(names)} numbers. Each should give {', '.join(names)}.")
 
@@ -157,9 +147,7 @@ def _parse(
         except ValueError:
             cells = read(str)
     except pd.errors.ParserError:
-        raise InputError(
-            f"{path}, row {lines[-1]}: a quotation mark is not closed. Close or remove it."
-        ) from None
+        raise InputError(f"{path}, row {lines[-1]}: a quotation mark is not closed. Close or remove it.") from None
     for column in range(width):
         if column >= len(header):
             for row in np.flatnonzero(cells[column].str.strip() != "")[:1]:
@@ -174,7 +162,5 @@ def _parse(
     # A column of numbers that is wholly empty is as good as absent.
     frame = frame.drop(columns=[name for name in texts if name in numbers and (frame[name] == "").all()])
     if typed := [name for name in texts if name in numbers and name in frame]:
-        frame[typed] = parse_numbers(
-            frame[typed], delimiter, lambda row, name: f"{path}, row {lines[row]}: '{name}'"
-        )
+        frame[typed] = parse_numbers(frame[typed], delimiter, lambda row, name: f"{path}, row {lines[row]}: '{name}'")
     return frame

@@ -45,9 +45,7 @@ def estimate(
     physics, cost = plan_forward(model, data, grid, solver)
     seconds = cost.seconds()
     lines = [summary(physics, cost, "for a forward run"), *_grids(physics)]
-    lines.append(
-        f"A forward run should take about {duration(seconds)} and {gibibytes(cost.node_bytes)} of memory."
-    )
+    lines.append(f"A forward run should take about {duration(seconds)} and {gibibytes(cost.node_bytes)} of memory.")
     try:
         data.require_measured()
         problem = Problem.set_up(model.earth, physics.layout, solver, options)
@@ -59,7 +57,8 @@ def estimate(
         lines.append(describe_cells(problem))
         lines.append(
             f"An inversion should take {counted(problem.cost.solves, 'solve')} a gradient, about {duration(each)} an "
-            f"iteration, {duration(iterations * each)} for {iterations}, and {gibibytes(problem.cost.node_bytes)} of memory."
+            f"iteration, {duration(iterations * each)} for {iterations}, "
+            f"and {gibibytes(problem.cost.node_bytes)} of memory."
         )
     return Estimate(cost.solves, cost.node_bytes, seconds, "\n".join(lines))
 
@@ -84,9 +83,7 @@ def check_gradient(
     """Test the misfit's gradient on the job's own grids, along a seeded random direction."""
     geometry = data.with_values(np.zeros(len(data), complex), np.ones(len(data)))
     tight = solver.model_copy(update={"tolerance": min(solver.tolerance, _TAYLOR_TOLERANCE)})
-    problem = world().together(
-        lambda: Problem.set_up(model.earth, Layout(model.earth, geometry, grid), tight, options)
-    )
+    problem = world().together(lambda: Problem.set_up(model.earth, Layout(model.earth, geometry, grid), tight, options))
     physics, point = problem.physics, problem.start
     tested = physics.keep_only(_TAYLOR_SOURCES)
     log.info(
@@ -98,9 +95,7 @@ def check_gradient(
         log.info("The table has no measured values, so the test fits values 20 % off the model's.")
         predicted = physics.predict(problem.earth)
         data = data.with_values(1.2 * predicted, 0.05 * np.maximum(abs(predicted), 1e-15))
-    misfit = Misfit(
-        physics, problem.earth, data.with_values(data.values, np.where(tested, data.errors, np.inf))
-    )
+    misfit = Misfit(physics, problem.earth, data.with_values(data.values, np.where(tested, data.errors, np.inf)))
     value, gradient = misfit.evaluate(point)
     # Signed like the gradient, so that an error in it cannot cancel out, and rough, so that each cell counts.
     direction = np.sign(gradient) * np.random.default_rng(0).uniform(-0.5, 1, point.shape)

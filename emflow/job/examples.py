@@ -49,16 +49,12 @@ def write_example(name: str, folder: PathLike, *, progress: bool = True) -> Path
         world().on_root(lambda: _write_inputs(name, folder))
         observed = read_job(folder / "truth.toml").forward(noise=_NOISE, seed=_SEED, progress=progress)
         world().on_root(lambda: write_data(observed, folder / "csem.csv"))
-        log.info(
-            "Wrote the example. Invert it with: emflow invert %s -o %s", folder / "job.toml", folder / "run"
-        )
+        log.info("Wrote the example. Invert it with: emflow invert %s -o %s", folder / "job.toml", folder / "run")
     return folder / "job.toml"
 
 
 def _write_inputs(name: str, folder: Path) -> None:
-    if found := [
-        file for file in (*_JOBS, "seabed.xyz", "survey.csv", "csem.csv") if (folder / file).exists()
-    ]:
+    if found := [file for file in (*_JOBS, "seabed.xyz", "survey.csv", "csem.csv") if (folder / file).exists()]:
         raise InputError(
             f"{folder}: it already holds {', '.join(found)}, which will not be overwritten. Choose another folder."
         )
@@ -98,8 +94,7 @@ def _geometry(survey: _Survey) -> CsemData:
             "depth": _seabed(east, north) - height,
         }
         columns = {
-            f"{end}_{key}": value
-            for key, value in (place | {"azimuth": survey.bearing_deg, "dip": 0.0}).items()
+            f"{end}_{key}": value for key, value in (place | {"azimuth": survey.bearing_deg, "dip": 0.0}).items()
         }
         names = [f"{end[0].upper()}{number + 1:03}" for number in range(len(along))]
         ends.append(pd.DataFrame({end: names} | columns).round(2).assign(**{f"{end}_across": across}))

@@ -19,7 +19,7 @@ def fingerprint(earth: Earth, data: CsemData, *options: Options) -> str:
     arrays += [data.column(name, missing=0.0) for name in (*REQUIRED_NUMBERS, *OPTIONAL_NUMBERS)]
     digest = hashlib.sha256()
     for array in (*arrays, data.magnetic, data.weights, data.floors):
-        digest.update(np.ascontiguousarray(array, "<f8"))
+        digest.update(np.ascontiguousarray(array, "<f8").data)
     # Without the defaults, so that keys added by a later release change nothing.
     settings = [table.model_dump(exclude_defaults=True, exclude=_LIMITS) for table in options]
     digest.update(json.dumps(settings, sort_keys=True).encode())

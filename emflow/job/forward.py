@@ -25,9 +25,7 @@ class _Noise(Options):
     seed: Count | None = None
 
 
-def plan_forward(
-    model: Model, data: CsemData, grid: GridOptions, solver: SolverOptions
-) -> tuple[CsemPhysics, Cost]:
+def plan_forward(model: Model, data: CsemData, grid: GridOptions, solver: SolverOptions) -> tuple[CsemPhysics, Cost]:
     physics = CsemPhysics(model.earth, Layout(model.earth, data, grid), solver)
     cost = estimate_cost(model.earth, physics, for_gradient=False)
     cost.require_memory()
@@ -60,9 +58,7 @@ def forward(
         began = time.monotonic()
         physics, cost = ranks.together(lambda: plan_forward(model, rows, grid_options, solver_options))
         if folder:
-            run.claim(
-                folder, "forward", fingerprint(model.earth, rows, grid_options, solver_options, wanted), job
-            )
+            run.claim(folder, "forward", fingerprint(model.earth, rows, grid_options, solver_options, wanted), job)
         log.info("%s", summary(physics, cost, "in all"))
         result = rows.with_values(physics.predict(model.earth))
         log.info(

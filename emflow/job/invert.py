@@ -95,9 +95,7 @@ def invert(
 
 def describe_cells(problem: Problem) -> str:
     grid = problem.earth.rock.grid
-    turned = (
-        f", turned {grid.rotation_deg:g}° anticlockwise to follow the survey" if grid.rotation_deg else ""
-    )
+    turned = f", turned {grid.rotation_deg:g}° anticlockwise to follow the survey" if grid.rotation_deg else ""
     width = min(np.diff(edges).min() for edges in grid.edges[1:])
     return "The inversion grid has {2} x {1} x {0} cells".format(*grid.shape) + (
         f", from {width:.0f} m wide, down to {grid.depth_edges[-1]:.0f} m{turned}."
@@ -134,9 +132,7 @@ def _conclude(state: State | None, options: InversionOptions, folder: RunFolder 
     if state.rms <= options.target_rms:
         outcome = f"Reached the target RMS of {options.target_rms:g}: {standing}."
     elif state.stalled:
-        outcome += (
-            "a rougher model no longer fits much better. Look for outliers, or errors that are too small."
-        )
+        outcome += "a rougher model no longer fits much better. Look for outliers, or errors that are too small."
     else:
         outcome += "that is the limit. Raise [inversion] 'max_iterations' and run again to go on."
     if folder:
@@ -150,9 +146,7 @@ def _result(
 ) -> InversionResult:
     model, rms = Model(facing_north(problem.misfit.earth(parameters))), history[-1]["rms"]
     table = pd.DataFrame(history)
-    return InversionResult(
-        model, problem.data.with_values(predicted), table, rms, rms <= problem.options.target_rms
-    )
+    return InversionResult(model, problem.data.with_values(predicted), table, rms, rms <= problem.options.target_rms)
 
 
 def _write(result: InversionResult, observed: CsemData, folder: RunFolder, job: str) -> None:

@@ -77,9 +77,7 @@ class Job:
     def check_gradient(self, *, progress: bool = True) -> TaylorTest:
         """As `emflow check --gradient`."""
         with shown(progress and world().is_root):
-            return check_gradient(
-                self.model, self.data, self._file.grid, self._file.solver, self._file.inversion
-            )
+            return check_gradient(self.model, self.data, self._file.grid, self._file.solver, self._file.inversion)
 
 
 def read_job(path: PathLike) -> Job:
@@ -88,9 +86,7 @@ def read_job(path: PathLike) -> Job:
 
 
 def _read_selected(table: DataTable, folder: Path) -> CsemData:
-    selection, floors = (
-        table.model_dump(include=set(part.model_fields)) for part in (Selection, ErrorFloors)
-    )
+    selection, floors = (table.model_dump(include=set(part.model_fields)) for part in (Selection, ErrorFloors))
     return read_data(resolved(table.file, folder)).select(**selection).with_errors(**floors)
 
 

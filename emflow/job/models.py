@@ -57,7 +57,8 @@ def build_model(table: ModelTable, folder: Path) -> Model:
         for number, (top, _) in enumerate(earth.strata[1:], start=2):
             if top.points[:, 2].max() <= seabed.points[:, 2].min():
                 log.warning(
-                    "Warning: layer %d hides those before it, as its top is above the seabed. Tops are depths below sea level.",
+                    "Warning: layer %d hides those before it, as its top is above the seabed. "
+                    "Tops are depths below sea level.",
                     number,
                 )
     else:
@@ -67,9 +68,7 @@ def build_model(table: ModelTable, folder: Path) -> Model:
         if table.sea_resistivity is not None:
             earth = with_sea(earth, _sea(table.sea_resistivity, folder))
     sides = [[(low, high) for low, high in (box.depth, box.northing, box.easting)] for box in table.boxes]
-    return Model(
-        earth.painted([Box(z, y, x, *box.pair) for (z, y, x), box in zip(sides, table.boxes, strict=True)])
-    )
+    return Model(earth.painted([Box(z, y, x, *box.pair) for (z, y, x), box in zip(sides, table.boxes, strict=True)]))
 
 
 def _sea(given: float | str | SeaLayers, folder: Path) -> Sea:
@@ -78,8 +77,6 @@ def _sea(given: float | str | SeaLayers, folder: Path) -> Sea:
     if not isinstance(given, SeaLayers):
         return Sea.uniform(given)
     if not 0 < len(given.top) == len(given.resistivity):
-        raise InputError(
-            "'sea_resistivity' needs one 'resistivity' for each 'top'. Make the lists equally long."
-        )
+        raise InputError("'sea_resistivity' needs one 'resistivity' for each 'top'. Make the lists equally long.")
     places = [f"'sea_resistivity', layer {number + 1}" for number in range(len(given.top))]
     return checked_sea(np.array(given.top), np.array(given.resistivity), places)

@@ -80,9 +80,7 @@ class ModelTable(Options):
         if bool(self.layers) == (self.file is not None):
             raise ValueError("needs either 'layers' or 'file', and not both.")
         if self.layers and self.layers[0].top is not None:
-            raise ValueError(
-                "gives its first layer a 'top', but that one starts at the seabed. Remove the key."
-            )
+            raise ValueError("gives its first layer a 'top', but that one starts at the seabed. Remove the key.")
         if self.layers and self.seabed is None and self.sea_resistivity is not None:
             raise ValueError("has 'sea_resistivity' but no 'seabed', so no sea. Add the seabed's depth.")
         above = float("-inf")

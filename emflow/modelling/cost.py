@@ -79,9 +79,7 @@ def estimate_cost(
     """`rank_bytes` and `root_bytes` are what the caller needs besides."""
     is_direct = physics.options.backend == "direct"
     surfaces = (earth.seabed, *(stratum.top for stratum in earth.strata))
-    is_flat = all(cells.is_layered for cells in earth.all_cells) and all(
-        top.level is not None for top in surfaces
-    )
+    is_flat = all(cells.is_layered for cells in earth.all_cells) and all(top.level is not None for top in surfaces)
     iterations = _OVERHEAD_ITERATIONS + (0 if is_flat and not for_gradient else _TYPICAL_ITERATIONS)
     shallowest = min(
         earth.seabed.points[:, 2].min(), *(end.ends[..., 2].min() for end in physics.layout.dipoles.values())
@@ -93,9 +91,7 @@ def estimate_cost(
         # The solver leaves out the air and the upper sea.
         first_level = max(int(containing(task.grid.depth_edges, shallowest)) - 5, 0)
         cells = mesh.cell_count * (1 - first_level / len(mesh.z))
-        solver = (
-            DirectSolver.memory_bytes(mesh) if is_direct else LayeredSolver.memory_bytes(mesh, first_level)
-        )
+        solver = DirectSolver.memory_bytes(mesh) if is_direct else LayeredSolver.memory_bytes(mesh, first_level)
         peak = max(peak, solver + _UPSCALING_BYTES * mesh.cell_count + for_gradient * _GRADIENT_BYTES * cells)
         if is_direct:
             flops += 5e-3 * solver**1.5

@@ -33,28 +33,19 @@ class CsemPhysics:
         self.layout, self.options = layout, options
         self.tasks = layout.tasks(earth, world().size, rotation_deg)
         # Each shot's number, by its first row.
-        self._numbers = {
-            rows[0]: i for i, rows in enumerate(rows for task in self.tasks for rows in task.shots)
-        }
+        self._numbers = {rows[0]: i for i, rows in enumerate(rows for task in self.tasks for rows in task.shots)}
         self.solves = self.iterations = 0
         # A guess, until the first pass has measured them.
         self.costs = np.array(
-            [
-                len(task.shots) * task.grid.cell_count * (sum(task.grid.shape[1:]) + 100.0)
-                for task in self.tasks
-            ]
+            [len(task.shots) * task.grid.cell_count * (sum(task.grid.shape[1:]) + 100.0) for task in self.tasks]
         )
 
     def keep_only(self, count: int) -> np.ndarray:
         """Drop all but a spread of so many sources, and say which rows are still predicted."""
         singles = [replace(task, shots=(rows,)) for task in self.tasks for rows in task.shots]
-        self.tasks = [
-            singles[i] for i in np.unique(np.linspace(0, len(singles) - 1, count).round().astype(int))
-        ]
+        self.tasks = [singles[i] for i in np.unique(np.linspace(0, len(singles) - 1, count).round().astype(int))]
         self.costs = np.ones(len(self.tasks))
-        return np.isin(
-            np.arange(len(self.layout.data)), np.concatenate([task.shots[0] for task in self.tasks])
-        )
+        return np.isin(np.arange(len(self.layout.data)), np.concatenate([task.shots[0] for task in self.tasks]))
 
     def predict(self, earth: Earth) -> np.ndarray:
         predicted = np.zeros(len(self.layout.data), complex)
@@ -90,7 +81,8 @@ class CsemPhysics:
             on_edges += shot.adjoint(weigh(rows, shot.predicted), self.options.tolerance).real
             if sketch is None or errors is None:
                 return
-            for probe in probes * self._numbers[rows[0]] + np.arange(probes):
+            first = probes * self._numbers[rows[0]]
+            for probe in range(first, first + probes):
                 phases = np.exp(2j * np.pi * np.random.default_rng(probe).random(len(rows)))
                 pulled = shot.adjoint(phases / errors[rows], _SKETCH_TOLERANCE)
                 sketch.add(
@@ -107,9 +99,7 @@ class CsemPhysics:
         self._each_task(earth, run, "gradient", predicted, gradient, *(sketch or ()))
         return PullBack(predicted, earth.gather(gradient), sketch)
 
-    def _each_task(
-        self, earth: Earth, run: Callable[[Workspace], None], label: str, *sums: np.ndarray
-    ) -> None:
+    def _each_task(self, earth: Earth, run: Callable[[Workspace], None], label: str, *sums: np.ndarray) -> None:
         counts = np.zeros(2)
 
         def work(task: int, attend: Callable[[], None]) -> None:

@@ -70,9 +70,7 @@ class Paths:
     @property
     def reach(self) -> float:
         apart = np.linalg.norm(self.sources.position - self.receivers.position, axis=1)
-        return max(
-            float((apart + (self.sources.length + self.receivers.length) / 2).max()), SHORTEST_OFFSET_M
-        )
+        return max(float((apart + (self.sources.length + self.receivers.length) / 2).max()), SHORTEST_OFFSET_M)
 
     def in_frame(self, rotation_deg: float) -> "Paths":
         return Paths(self.sources.in_frame(rotation_deg), self.receivers.in_frame(rotation_deg))
@@ -83,14 +81,10 @@ def best_rotation(groups: list[Paths]) -> float:
     steps = np.concatenate([(paths.receivers.position - paths.sources.position)[:, :2] for paths in groups])
     # Four times the angle, because lines at right angles suit the same grid.
     spans = steps @ np.array([1, 1j])
-    rotation = round(
-        float(np.degrees(np.angle(np.sum(abs(spans) ** 2 * np.exp(4j * np.angle(spans)))))) / 4, 2
-    )
+    rotation = round(float(np.degrees(np.angle(np.sum(abs(spans) ** 2 * np.exp(4j * np.angle(spans)))))) / 4, 2)
 
     def area(angle: float) -> float:
-        sides = (
-            np.ptp(paths.in_frame(angle).ends[..., :2], axis=(0, 1)) + 0.7 * paths.reach for paths in groups
-        )
+        sides = (np.ptp(paths.in_frame(angle).ends[..., :2], axis=(0, 1)) + 0.7 * paths.reach for paths in groups)
         return float(sum(map(np.prod, sides)))
 
     return rotation if area(rotation) < (1 - _WORTH_TURNING) * area(0.0) else 0.0
@@ -100,15 +94,11 @@ def has_sharp_sides(earth: Earth) -> bool:
     return any((jumps > _SHARP_SIDEWAYS).any() for cells in earth.all_cells for jumps in cells.jumps[1:])
 
 
-def design_grid(
-    earth: Earth, paths: Paths, frequency_hz: float, rotation_deg: float, options: GridOptions
-) -> Grid:
+def design_grid(earth: Earth, paths: Paths, frequency_hz: float, rotation_deg: float, options: GridOptions) -> Grid:
     profile = _Profile(earth, paths, frequency_hz)
     turned = paths.in_frame(rotation_deg)
     y_edges, x_edges = (
-        _lateral_edges(
-            turned, axis, profile.rock_skin_depth, sharp_edges(earth, 2 - axis, rotation_deg), options
-        )
+        _lateral_edges(turned, axis, profile.rock_skin_depth, sharp_edges(earth, 2 - axis, rotation_deg), options)
         for axis in (1, 0)
     )
     return Grid(_depth_edges(earth, paths, profile, options), y_edges, x_edges, rotation_deg)
@@ -134,9 +124,7 @@ class _Profile:
         for depth in [*tops, *sharp_edges(earth, 0)]:
             level = np.searchsorted(self.steps[1:-1], depth - self.seabeds)
             guides[level, np.arange(len(level))] = True
-        deepest = np.max(
-            self.attenuation, where=guides & (self.attenuation < 1.5 * _LOST_SKIN_DEPTHS), initial=0
-        )
+        deepest = np.max(self.attenuation, where=guides & (self.attenuation < 1.5 * _LOST_SKIN_DEPTHS), initial=0)
         self.fading = np.exp(np.clip(self.attenuation - min(deepest, _LOST_SKIN_DEPTHS), 0, 50) / 2.5)
         level = np.minimum((self.attenuation < 1.5).sum(axis=0), len(self.rock) - 1)
         self.rock_skin_depth = float(
@@ -156,9 +144,7 @@ def sharp_edges(earth: Earth, axis: int, rotation_deg: float | None = None) -> n
     return np.concatenate(positions)[np.argsort(-np.concatenate(jumps), kind="stable")]
 
 
-def _lateral_edges(
-    paths: Paths, axis: int, skin_depth: float, sharp: np.ndarray, options: GridOptions
-) -> np.ndarray:
+def _lateral_edges(paths: Paths, axis: int, skin_depth: float, sharp: np.ndarray, options: GridOptions) -> np.ndarray:
     order, distances, reach = options.lateral_order, paths.distances, paths.reach
     lower, upper = paths.ends[..., axis].min(axis=0), paths.ends[..., axis].max(axis=0)
     for_waves = np.maximum(skin_depth, distances / _FARTHEST_SKIN_DEPTHS) / _CELLS_IN_SKIN_DEPTH[order]
@@ -206,9 +192,7 @@ def _depth_edges(earth: Earth, paths: Paths, profile: _Profile, options: GridOpt
     places = (seabeds + below).ravel()
     seen = np.broadcast_to(below < 1.5 * _SEEN_DEPTH * reach, for_waves.shape).ravel()
     sizes = np.minimum(for_waves, for_resolution).ravel()
-    grading.demand(
-        places[seen], places[seen], sizes[seen] / fineness, np.where(places[seen] > 0, 0.3, _AIR_GROWTH)
-    )
+    grading.demand(places[seen], places[seen], sizes[seen] / fineness, np.where(places[seen] > 0, 0.3, _AIR_GROWTH))
 
     middle = paths.sources.position.mean(axis=0)
     tops = [stratum.top.level for stratum in earth.strata[1:] if stratum.top.level is not None]

@@ -60,18 +60,14 @@ class Layout:
             rotation_deg = 0.0  # so that cell faces can follow them
         own_grid = self._own_grid(earth) if self.options.cells == "model" else None
         most = (
-            _MOST_SOURCES_IN_TASK
-            if ranks == 1
-            else int(np.clip(self.solves // (4 * ranks), 1, _MOST_SOURCES_IN_TASK))
+            _MOST_SOURCES_IN_TASK if ranks == 1 else int(np.clip(self.solves // (4 * ranks), 1, _MOST_SOURCES_IN_TASK))
         )
         tasks = []
         for frequency, end, shots in self._groups:
             paths = self.paths(end, np.concatenate(shots))
             rotation = best_rotation([paths]) if rotation_deg is None else rotation_deg
             grid = own_grid or design_grid(earth, paths, frequency, rotation, self.options)
-            tasks += [
-                Task(frequency, grid, end, tuple(shots[i : i + most])) for i in range(0, len(shots), most)
-            ]
+            tasks += [Task(frequency, grid, end, tuple(shots[i : i + most])) for i in range(0, len(shots), most)]
         return tasks
 
     def _group(self) -> Iterator[tuple[float, str, list[np.ndarray]]]:
@@ -87,9 +83,7 @@ class Layout:
                 first = int(np.argmax(left))
                 apart = np.linalg.norm(dipoles.position - dipoles.position[first], axis=1)
                 radius = (
-                    np.inf
-                    if self.options.cells == "model"
-                    else _GROUP_RADIUS * self.paths(end, shots[first]).reach
+                    np.inf if self.options.cells == "model" else _GROUP_RADIUS * self.paths(end, shots[first]).reach
                 )
                 members = np.flatnonzero(left & (apart <= radius))
                 left[members] = False
@@ -110,12 +104,10 @@ class Layout:
                 )
         top = earth.at(*grid.columns(), grid.depth_edges[:2].mean(keepdims=True))
         if top.max() < AIR_THRESHOLD:
-            log.warning(
-                'Warning: the model\'s cells hold no air, so with [grid] cells = "model" there is no airwave.'
-            )
+            log.warning('Warning: the model\'s cells hold no air, so with [grid] cells = "model" there is no airwave.')
         return grid
 
 
 def _inside(dipoles: Dipoles, grid: Grid) -> np.ndarray:
     lower, upper = (np.array([edges[index] for edges in grid.edges[::-1]]) for index in (1, -2))
-    return ((dipoles.ends >= lower) & (dipoles.ends <= upper)).all(axis=(0, 2))
+    return np.asarray(((dipoles.ends >= lower) & (dipoles.ends <= upper)).all(axis=(0, 2)))

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from emflow_solvers import Axis, Mesh
 
-from ..earth.grid import containing, to_frame
+from ..earth.grid import containing, lattice
 from ..earth.surface import Surface
 from ..survey.dipoles import Dipoles
 
@@ -56,9 +56,7 @@ class Sampling:
             cells = containing(axis.edges, positions)
             window.append(slice(max(cells.min() - reach, 0), cells.max() + reach + 1))
         kinds = [(False, False), (False, True), (True, False), (True, True)]
-        shallowest = min(
-            turned[:, 2].min(), *(self._seabed_under(*kind)[tuple(window)].min() for kind in kinds)
-        )
+        shallowest = min(turned[:, 2].min(), *(self._seabed_under(*kind)[tuple(window)].min() for kind in kinds))
         return max(int(containing(self._mesh.z.edges, shallowest)) - _POINTS_IN_SEA - 1, 0)
 
     def _rows(
@@ -85,16 +83,12 @@ class Sampling:
             abs(np.diff(np.interp(ends[..., i], axis.edges, np.arange(len(axis) + 1)), axis=0)[0])
             for i, axis in enumerate(axes)
         )
-        counts = np.where(dipoles.length > 0, np.clip(np.ceil(2 * crossed), 2, _MOST_WIRE_POINTS), 1).astype(
-            int
-        )
+        counts = np.where(dipoles.length > 0, np.clip(np.ceil(2 * crossed), 2, _MOST_WIRE_POINTS), 1).astype(int)
         owner = np.repeat(np.arange(len(dipoles)), counts)
         along, shares = np.empty((2, len(owner)))
         for count in np.unique(counts):
             mine = counts[owner] == count
-            along[mine], shares[mine] = (
-                np.tile(np.polynomial.legendre.leggauss(count), mine.sum() // count) / 2
-            )
+            along[mine], shares[mine] = np.tile(np.polynomial.legendre.leggauss(count), mine.sum() // count) / 2
         points = dipoles.position[owner] + (along * dipoles.length[owner])[:, None] * dipoles.direction[owner]
         return owner, points, shares
 
@@ -108,9 +102,7 @@ class Sampling:
         rows, weights_y = _lateral(mesh.y, on_cells[1], points[:, 1])
         rows, columns = rows[:, :, None], columns[:, None, :]
         seabed = self._seabed_under(on_cells[0], on_cells[1])[rows, columns]
-        levels, weights = _vertical(
-            mesh.z, on_cells[2], points[:, 2, None, None], seabed, in_sea[:, None, None]
-        )
+        levels, weights = _vertical(mesh.z, on_cells[2], points[:, 2, None, None], seabed, in_sea[:, None, None])
         weights *= (weights_y[:, :, None] * weights_x[:, None, :])[..., None]
         index = ((levels * 3 + component) * len(mesh.y) + rows[..., None]) * len(mesh.x) + columns[..., None]
         return index.reshape(len(points), -1), weights.reshape(len(points), -1)
@@ -121,7 +113,7 @@ class Sampling:
                 (axis.edges[1:] + axis.edges[:-1]) / 2 if on_cells else axis.nodes
                 for axis, on_cells in ((self._mesh.x, x_on_cells), (self._mesh.y, y_on_cells))
             )
-            depths = self._seabed.depth_at(*to_frame(*np.meshgrid(x, y), -self._rotation))
+            depths = self._seabed.depth_at(*lattice(x, y, self._rotation))
             self._seabeds[x_on_cells, y_on_cells] = depths
         return self._seabeds[x_on_cells, y_on_cells]
 
@@ -135,9 +127,7 @@ def _knots(axis: Axis, on_cells: bool) -> tuple[np.ndarray, np.ndarray]:
 def _lateral(axis: Axis, on_cells: bool, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     knots, unscale = _knots(axis, on_cells)
     count = min(_LATERAL_POINTS[axis.order], len(knots))
-    index = np.clip(np.searchsorted(knots, positions) - count // 2, 0, len(knots) - count)[
-        :, None
-    ] + np.arange(count)
+    index = np.clip(np.searchsorted(knots, positions) - count // 2, 0, len(knots) - count)[:, None] + np.arange(count)
     return index, _lagrange(knots[index], positions, np.array(count)) * unscale[index]
 
 
@@ -168,7 +158,5 @@ def _lagrange(knots: np.ndarray, positions: np.ndarray, count: np.ndarray) -> np
     for other in range(size):
         apart = knots - knots[..., other, None]
         applies = (apart != 0) & (other < count)[..., None]
-        weights *= np.divide(
-            (positions - knots[..., other])[..., None], apart, np.ones(knots.shape), where=applies
-        )
+        weights *= np.divide((positions - knots[..., other])[..., None], apart, np.ones(knots.shape), where=applies)
     return weights

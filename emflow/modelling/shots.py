@@ -97,15 +97,13 @@ class Shot:
         # A change may cancel at some receivers, so each is measured against its own datum.
         amplitudes = np.maximum(abs(self.predicted), self._floors)
         share = abs(conductivity_change / self._space.upscaling.conductivity).max()
-        return self._sample(
-            self._solve_for_receivers(Currents(edges, scattered[edges]), 1e-2 * share * amplitudes)
-        )
+        return self._sample(self._solve_for_receivers(Currents(edges, scattered[edges]), 1e-2 * share * amplitudes))
 
     def adjoint(self, weights: np.ndarray, tolerance: float) -> np.ndarray:
         """The derivative of wᴴd with respect to each edge's conductivity."""
         currents = _currents(self._receivers, weights.conj() * self._factors)
         # At the source the adjoint field is wᴴd, whose terms may cancel.
-        size = np.linalg.norm(weights * np.maximum(abs(self.predicted), self._floors), keepdims=True)
+        size = np.linalg.norm(weights * np.maximum(abs(self.predicted), self._floors), axis=0, keepdims=True)
         product = self._space.solve(currents, tolerance, Watch(self._source, size), self._rows[0])
         rock = slice(self._space.upscaling.first_rock_level, None)
         product[rock] *= self._field[rock]

@@ -31,9 +31,7 @@ class Simulation:
     ) -> None:
         self._model = Model(model.gridded)
         layout = Layout(model.earth, CsemData.joined(data), GridOptions.parse(grid, "grid"))
-        self._physics = CsemPhysics(
-            model.earth, layout, SolverOptions.parse(solver, "solver"), rotation_deg=0.0
-        )
+        self._physics = CsemPhysics(model.earth, layout, SolverOptions.parse(solver, "solver"), rotation_deg=0.0)
         estimate_cost(model.gridded, self._physics, for_gradient=True).require_memory()
 
     def predict(self, log_resistivity: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from emflow_solvers import Mesh
 from ..earth.cells import Cells
 from ..earth.columns import ColumnIntegral
 from ..earth.earth import Earth
-from ..earth.grid import Grid, centres, containing, overlap, to_frame
+from ..earth.grid import Grid, centres, containing, lattice, overlap
 
 
 class _Sideways(NamedTuple):
@@ -81,17 +81,13 @@ class Upscaling:
             x = centres(grid.x_edges) if component == 0 else grid.x_edges[1:]
             y = centres(grid.y_edges) if component == 1 else grid.y_edges[1:]
             total = np.zeros(grid.shape)
-            for cells, top, bottom in earth.bodies(*to_frame(*np.meshgrid(x, y), -grid.rotation_deg)):
+            for cells, top, bottom in earth.bodies(*lattice(x, y, grid.rotation_deg)):
                 cells = aligned.get(cells, cells)
-                integral = ColumnIntegral(
-                    cells.grid.depth_edges, grid.depth_edges, top, bottom, component < 2
-                )
+                integral = ColumnIntegral(cells.grid.depth_edges, grid.depth_edges, top, bottom, component < 2)
                 average = _Average(cells, grid, component, integral)
                 integral.add(average.values(), total)
             self._rock.append(average)
-            self.conductivity[:, component] = (
-                total / self._node_heights if component < 2 else self._heights / total
-            )
+            self.conductivity[:, component] = total / self._node_heights if component < 2 else self._heights / total
 
     def _per_integral(self, component: int) -> np.ndarray:
         """The derivative of an edge's conductivity with respect to its column integral."""

@@ -34,9 +34,7 @@ def convergence(history: pd.DataFrame, target_rms: float | None) -> Figure:
         axes.set_xlabel("iteration")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.legend()
-    left.yaxis.set_minor_formatter(
-        FuncFormatter(lambda value, _: f"{value:g}" if f"{value:.0e}"[0] in "235" else "")
-    )
+    left.yaxis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}" if f"{value:.0e}"[0] in "235" else ""))
     return figure
 
 
@@ -54,9 +52,7 @@ def residuals(observed: CsemData, predicted: CsemData) -> Figure:
     left.legend(ncols=2)
     scaled = (observed.values - predicted.values) / observed.errors
     span = np.linspace(-6, 6, 49)
-    right.hist(
-        np.r_[scaled.real, scaled.imag].clip(-6, 6), span, density=True, color="0.7", label="residuals"
-    )
+    right.hist(np.r_[scaled.real, scaled.imag].clip(-6, 6), span, density=True, color="0.7", label="residuals")
     right.plot(span, np.exp(-(span**2) / 2) / np.sqrt(2 * np.pi), color="k", label="a true model")
     right.set(xlabel="residual / error (clipped at 6)", ylabel="density")
     right.legend()
@@ -88,9 +84,7 @@ def curves(predicted: CsemData, observed: CsemData | None) -> Figure:
         fit = f", RMS {np.sqrt(gather['square'].mean()):.2f}" if observed else ""
         if abs(gather["predicted"]).any():
             plain_log_ticks(amplitude)
-        amplitude.set(
-            title=f"{name[:70]}, {component}{fit}", xlabel="offset (km)", ylabel=_UNITS[component[0]]
-        )
+        amplitude.set(title=f"{name[:70]}, {component}{fit}", xlabel="offset (km)", ylabel=_UNITS[component[0]])
         phase.set(xlabel="offset (km)", ylabel="phase (°)")
     for frequency, colour in colours.items():
         figure.axes[1].plot([], [], color=colour, label=f"{frequency:g} Hz")
@@ -117,8 +111,7 @@ def fit_tables(observed: CsemData, predicted: CsemData) -> dict[str, list[tuple[
 def _rows(predicted: CsemData, observed: CsemData | None) -> pd.DataFrame:
     """What the plots need of each row. A gather is all the data of one instrument at the sparser end."""
     places = {
-        end: np.unique(predicted.dipoles(end).position, axis=0, return_index=True, return_inverse=True)
-        for end in ENDS
+        end: np.unique(predicted.dipoles(end).position, axis=0, return_index=True, return_inverse=True) for end in ENDS
     }
     end = min(ENDS[::-1], key=lambda end: len(places[end][0]))
     _, firsts, which = places[end]

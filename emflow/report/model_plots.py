@@ -1,7 +1,6 @@
 """Sections and slices of a model, over the part that its survey sees."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -28,7 +27,8 @@ class View:
         self._rotation = float(np.degrees(np.angle(np.sum(steps**2)) / 2))
         self._receivers = np.unique(receivers, axis=0)
         self._reach = max(float(abs(steps).max()), 100.0)
-        self._middles = np.array(to_frame(*((sources + receivers) / 2)[:, :2].T, self._rotation))
+        middles = (sources + receivers) / 2
+        self._middles = np.array(to_frame(middles[:, 0], middles[:, 1], self._rotation))
         self._lower = self._middles.min(axis=1) - _MARGIN * self._reach
         self._upper = self._middles.max(axis=1) + _MARGIN * self._reach
         self._is_line = np.ptp(self._middles[1]) < 0.1 * self._reach
@@ -37,14 +37,14 @@ class View:
         self._find_anomaly()
 
     def _rock(self, x: np.ndarray, y: np.ndarray, depth: np.ndarray) -> np.ndarray:
-        easting, northing = to_frame(x, y, -self._rotation)
+        easting, northing = np.broadcast_arrays(*to_frame(x, y, -self._rotation))
         values = self._earth.at(easting, northing, depth)
         return np.where(depth > self._earth.seabed.depth_at(easting, northing), values, np.nan)
 
     def _find_anomaly(self) -> None:
         """The place under the survey that stands out most from its level and from the rock below it."""
-        inner = np.quantile(self._middles, [0.02, 0.98], axis=1).T
-        x, y = np.meshgrid(np.linspace(*inner[0], 80), np.linspace(*inner[1], 1 if self._is_line else 40))
+        low, high = np.quantile(self._middles, [0.02, 0.98], axis=1)
+        x, y = np.meshgrid(np.linspace(low[0], high[0], 80), np.linspace(low[1], high[1], 1 if self._is_line else 40))
         depths = np.linspace(self._seabed, self._bottom, 120)
         values = self._rock(x, y, depths[:, None, None])
         low, high = np.nanquantile(values, [0.002, 0.9995]) if np.isfinite(values).any() else (1, 1)
@@ -64,8 +64,9 @@ class View:
             return "none: no buried resistor stands out"
         easting, northing = to_frame(*self._peak[:2], -self._rotation)
         return (
-            f"vertical resistivity of {self._peak_value:.1f} ohm m at depth {self._peak[2]:.0f} m, easting {easting:.0f}, "
-            f"northing {northing:.0f}; {self._contrast:.1f} times that above and below it"
+            f"vertical resistivity of {self._peak_value:.1f} ohm m at depth {self._peak[2]:.0f} m, "
+            f"easting {easting:.0f}, northing {northing:.0f}; "
+            f"{self._contrast:.1f} times that above and below it"
         )
 
     def sections(self) -> Figure:
@@ -79,19 +80,13 @@ class View:
             seabed = self._earth.seabed.depth_at(*to_frame(place[0], place[1], -self._rotation))
             depths = np.linspace(seabed.min() - 0.03 * self._reach, self._bottom, _SAMPLES + 1)
             values = self._rock(place[0], place[1], centres(depths)[:, None])
-            receivers = to_frame(*self._receivers[:, :2].T, self._rotation)
+            receivers = to_frame(self._receivers[:, 0], self._receivers[:, 1], self._rotation)
             near = abs(receivers[1 - axis] - self._peak[1 - axis]) < 0.15 * self._reach
             bearing = (90 - self._rotation - 90 * axis) % 360
-            for panel, direction, name in zip(
-                panels[:, axis], (1, 0), ("Vertical", "Horizontal"), strict=True
-            ):
-                panel.pcolormesh(
-                    (edges - edges[0]) / 1000, depths, values[direction], norm=self._norm, cmap=_COLOURS
-                )
+            for panel, direction, name in zip(panels[:, axis], (1, 0), ("Vertical", "Horizontal"), strict=True):
+                panel.pcolormesh((edges - edges[0]) / 1000, depths, values[direction], norm=self._norm, cmap=_COLOURS)
                 panel.plot((place[axis] - edges[0]) / 1000, seabed, color="k", linewidth=0.8)
-                panel.plot(
-                    (receivers[axis][near] - edges[0]) / 1000, self._receivers[near, 2], "kv", markersize=4
-                )
+                panel.plot((receivers[axis][near] - edges[0]) / 1000, self._receivers[near, 2], "kv", markersize=4)
                 panel.set(
                     title=f"{name} resistivity",
                     ylim=(depths[-1], depths[0]),
@@ -109,24 +104,19 @@ class View:
         depths = np.linspace(self._seabed, self._bottom, _SLICES + 2)[1:-1]
         depths[np.argmin(abs(depths - self._peak[2]))] = self._peak[2]
         x, y = np.meshgrid(
-            *(
-                np.linspace(low, high, _SAMPLES + 1)
-                for low, high in zip(self._lower, self._upper, strict=True)
-            )
+            *(np.linspace(low, high, _SAMPLES + 1) for low, high in zip(self._lower, self._upper, strict=True))
         )
         easting, northing = np.array(to_frame(x, y, -self._rotation)) / 1000
         shape = float(np.clip(np.ptp(northing) / np.ptp(easting), 0.2, 1.3))
         columns = 3 if shape > 0.5 else 2
-        figure = Figure(
-            figsize=(10, 0.5 + _SLICES / columns * (0.4 + 8.3 / columns * shape)), layout="constrained"
-        )
+        figure = Figure(figsize=(10, 0.5 + _SLICES / columns * (0.4 + 8.3 / columns * shape)), layout="constrained")
         panels = figure.subplots(_SLICES // columns, columns, sharex=True, sharey=True)
         cuts = [
             ((self._lower[0], self._upper[0]), (self._peak[1],) * 2),
             ((self._peak[0],) * 2, (self._lower[1], self._upper[1])),
         ]
         for panel, depth in zip(panels.flat, depths, strict=True):
-            values = self._rock(*np.meshgrid(centres(x[0]), centres(y[:, 0])), np.array(depth))[1]
+            values = self._rock(centres(x[0])[None], centres(y[:, 0])[:, None], np.array(depth))[1]
             panel.pcolormesh(easting, northing, values, norm=self._norm, cmap=_COLOURS)
             panel.plot(
                 *self._receivers[:, :2].T / 1000,
@@ -137,16 +127,18 @@ class View:
                 markeredgewidth=0.5,
             )
             for cut in cuts[: 1 if self._is_line else 2]:
-                panel.plot(*np.array(to_frame(*np.array(cut), -self._rotation)) / 1000, "w--", linewidth=0.6)
-            panel.set(
-                title=f"depth {depth:.0f} m", aspect="equal", xlabel="easting (km)", ylabel="northing (km)"
-            )
+                panel.plot(
+                    *np.array(to_frame(np.array(cut[0]), np.array(cut[1]), -self._rotation)) / 1000,
+                    "w--",
+                    linewidth=0.6,
+                )
+            panel.set(title=f"depth {depth:.0f} m", aspect="equal", xlabel="easting (km)", ylabel="northing (km)")
             panel.ticklabel_format(useOffset=False, style="plain")
             panel.label_outer()
         self._colour_bar(figure, panels)
         return figure
 
-    def _colour_bar(self, figure: Figure, panels: "np.ndarray | Axes") -> None:
+    def _colour_bar(self, figure: Figure, panels: np.ndarray) -> None:
         bar = figure.colorbar(
             ScalarMappable(self._norm, _COLOURS),
             ax=panels,

@@ -53,9 +53,7 @@ def write_page(path: Path) -> Path:
 
 def _add_inversion(page: dict[str, Any], folder: RunFolder, record: dict[str, Any]) -> None:
     observed, predicted = read_data(folder.observed), read_data(folder.predicted)
-    history = read_table(
-        folder.history, ("iteration", "rms", "misfit", "smoothness", "solves", "seconds")
-    ).frame
+    history = read_table(folder.history, ("iteration", "rms", "misfit", "smoothness", "solves", "seconds")).frame
     view = model_plots.View(read_model(folder.model), observed)
     last = history.iloc[-1]
     page["outcome"] = record.get("outcome", "Not finished.")

@@ -52,9 +52,7 @@ class ErrorFloors(Options):
 class CsemData:
     """A checked table with the columns of a CSEM file. `name` and `rows` say where each row came from."""
 
-    def __init__(
-        self, table: pd.DataFrame, name: str = "the data", *, rows: Sequence[int] | None = None
-    ) -> None:
+    def __init__(self, table: pd.DataFrame, name: str = "the data", *, rows: Sequence[int] | None = None) -> None:
         self._table = table.reset_index(drop=True).copy()
         lines = np.arange(1, len(table) + 1) if rows is None else np.asarray(rows)
         self._notes = pd.DataFrame({"file": name, "row": lines, "weight": 1.0, "floor": 0.0})
@@ -96,9 +94,7 @@ class CsemData:
         components: Sequence[str] | None = None,
     ) -> "CsemData":
         """The rows at these frequencies in Hz, within this range of offsets in metres, of these components."""
-        wanted = Selection.parse(
-            {"frequencies": frequencies, "offsets": offsets, "components": components}, self.name
-        )
+        wanted = Selection.parse({"frequencies": frequencies, "offsets": offsets, "components": components}, self.name)
         keep = np.ones(len(self), bool)
         if wanted.frequencies is not None:
             matches = abs(self.column("frequency")[:, None] / wanted.frequencies - 1) < _FREQUENCY_MATCH
@@ -111,9 +107,7 @@ class CsemData:
         if wanted.offsets is not None:
             keep &= (self.offsets >= wanted.offsets[0]) & (self.offsets <= wanted.offsets[1])
         if wanted.components is not None:
-            keep &= np.isin(self.components, wanted.components) | np.isin(
-                self._table["field"], wanted.components
-            )
+            keep &= np.isin(self.components, wanted.components) | np.isin(self._table["field"], wanted.components)
         if not keep.any():
             raise InputError(
                 f"{self.name}: 'frequencies', 'offsets' and 'components' together select no row. Widen them: "
@@ -153,19 +147,11 @@ class CsemData:
     def joined(cls, parts: "CsemData | Sequence[CsemData]") -> "CsemData":
         if isinstance(parts, CsemData):
             return parts
-        if (
-            not isinstance(parts, list | tuple)
-            or not parts
-            or not all(isinstance(part, cls) for part in parts)
-        ):
+        if not isinstance(parts, list | tuple) or not parts or not all(isinstance(part, cls) for part in parts):
             raise InputError("the data must be what `read_data` returns, or a list of those.")
         table = pd.concat([part._table for part in parts])
-        lacking = {
-            name: part.name for part in parts for name in ("real", "imag", "error") if name not in part._table
-        }
-        table = table.fillna(
-            dict.fromkeys(("source_length", "receiver_length"), 0.0) | dict.fromkeys(NAMES, "")
-        )
+        lacking = {name: part.name for part in parts for name in ("real", "imag", "error") if name not in part._table}
+        table = table.fillna(dict.fromkeys(("source_length", "receiver_length"), 0.0) | dict.fromkeys(NAMES, ""))
         # A column of numbers with gaps could not be read back.
         table = table.drop(columns=list(lacking), errors="ignore")
         notes = pd.concat([part._notes for part in parts])
@@ -236,11 +222,7 @@ class CsemData:
     def _measured(self, name: str) -> np.ndarray:
         values = self.column(name)
         if np.isnan(values).any():
-            cure = (
-                "Add it, or set 'relative_floor'."
-                if name == "error"
-                else "An inversion needs measured values."
-            )
+            cure = "Add it, or set 'relative_floor'." if name == "error" else "An inversion needs measured values."
             raise InputError(f"{self.name}: the column '{name}' is missing. {cure}")
         return values
 
@@ -274,9 +256,7 @@ class CsemData:
             else:
                 self._require(abs(numbers) < _FARTHEST, name, "a real value. Remove rows with placeholders")
         fields = table["field"].astype(str).str.strip().str.upper()
-        self._require(
-            fields.isin(["E", "H"]).to_numpy(), "field", "E or H; azimuth and dip give its direction"
-        )
+        self._require(fields.isin(["E", "H"]).to_numpy(), "field", "E or H; azimuth and dip give its direction")
         table["field"] = fields
         for name in table.columns.intersection(NAMES):
             table[name] = table[name].fillna("").astype(str)

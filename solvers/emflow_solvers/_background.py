@@ -127,9 +127,7 @@ def _transform(
 
 
 @kernel
-def _sweep_down(
-    background: Background, k: int, level: np.ndarray, upper: np.ndarray, here: np.ndarray
-) -> None:
+def _sweep_down(background: Background, k: int, level: np.ndarray, upper: np.ndarray, here: np.ndarray) -> None:
     """Eliminate level k. Slots of `here` and `upper` hold TE, TM and vertical parts.
 
     A node's TM part needs the vertical current below it, so it is finished one level late.

@@ -49,7 +49,8 @@ def turned(factor: float, value: complex) -> complex:
 @inline
 def reciprocal(value: complex) -> complex:
     """Without the branches of complex division, which stop a loop from vectorising."""
-    return scaled(np.float32(1) / (value.real * value.real + value.imag * value.imag), value.conjugate())
+    size = value.real * value.real + value.imag * value.imag
+    return complex(value.real / size, -value.imag / size)
 
 
 @kernel

@@ -33,7 +33,7 @@ class Resistors(NamedTuple):
 
 
 def factorise_resistors(
-    mesh: Mesh, contrast: np.ndarray, induction: np.ndarray, active: np.ndarray, top: int, dtype: type
+    mesh: Mesh, contrast: np.ndarray, induction: np.ndarray, active: np.ndarray, top: int, dtype: type[np.floating]
 ) -> Resistors:
     """`induction` is the background's ωμσ by level and component; `contrast` is what the model adds."""
     levels, ny, nx = len(active), len(mesh.y), len(mesh.x)
@@ -139,9 +139,7 @@ def solve_potential(resistors: Resistors, residual: np.ndarray) -> complex:
 
 @inline
 def _stencil(bands: np.ndarray, row: np.ndarray, i: int) -> float:
-    return (
-        bands[0, i] * row[i] + bands[1, i] * row[i + 1] + bands[2, i] * row[i + 2] + bands[3, i] * row[i + 3]
-    )
+    return bands[0, i] * row[i] + bands[1, i] * row[i + 1] + bands[2, i] * row[i + 2] + bands[3, i] * row[i + 3]
 
 
 @kernel

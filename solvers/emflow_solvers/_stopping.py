@@ -15,17 +15,13 @@ _EXHAUSTED = 1e-13
 class Stopping:
     """Follows the watched samples through the iteration, or just the residual if there are none."""
 
-    def __init__(
-        self, watch: Watch | None, tolerance: float, scale: float, first_edge: int, plane: int
-    ) -> None:
+    def __init__(self, watch: Watch | None, tolerance: float, scale: float, first_edge: int, plane: int) -> None:
         self._tolerance = tolerance
         self._history: list[np.ndarray] = []
         self._watching = watch is not None
         sampler = sparse.csr_array((0, 1)) if watch is None else watch.sampler
         edges, columns = np.unique(sampler.indices, return_inverse=True)
-        self._sampler = sparse.csr_array(
-            (sampler.data, columns, sampler.indptr), (sampler.shape[0], len(edges))
-        )
+        self._sampler = sparse.csr_array((sampler.data, columns, sampler.indptr), (sampler.shape[0], len(edges)))
         self._floors = np.zeros(0) if watch is None else watch.floors * scale
         self._real, self._plane = planar_index(edges - first_edge, plane), plane
         self.levels = np.unique((edges - first_edge) // (3 * plane))

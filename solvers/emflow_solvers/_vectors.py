@@ -44,7 +44,7 @@ def new_direction(
     gradient = np.empty(direction.shape[1:], direction.dtype)
     size, total = direction.shape[3], 0j
     for k in np.flatnonzero(active):
-        corrected = potential_gradient(resistors, k, gradient)
+        corrected = potential_gradient(resistors, int(k), gradient)
         for component in range(3):
             z, r, g = response[k, component], residual[k, component], gradient[component]
             p, q, change = direction[k, component], drive[k, component], contrast[k, component]

@@ -20,9 +20,7 @@ class DirectSolver:
         induction = 1j * system.omega_mu * system.conductivity.ravel()[self._unknowns]
         self._matrix = (curl.T @ curl + sparse.diags_array(induction)).tocsc()
         # The real and imaginary parts are both definite, so the diagonal is a safe pivot.
-        self._factors = splu(
-            self._matrix, permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        self._factors = splu(self._matrix, permc_spec="NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     @staticmethod
     def memory_bytes(mesh: Mesh) -> float:

@@ -71,7 +71,7 @@ class LayeredSolver:
         """Peak memory of set-up and one solve, with the field that it returns."""
         return 270.0 * mesh.cell_count * (1 - first_level / len(mesh.z))
 
-    def precision(self, dtype: type) -> _Precision:
+    def precision(self, dtype: type[np.floating]) -> _Precision:
         if dtype not in self._precisions:
             single = dtype is np.float32
             self._precisions[dtype] = _Precision(
@@ -107,9 +107,7 @@ def _level_extremes(conductivity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class _Solve:
     """One run of COCG. Everything is scaled so that the largest source current is 1."""
 
-    def __init__(
-        self, solver: LayeredSolver, currents: Currents, tolerance: float, watch: Watch | None
-    ) -> None:
+    def __init__(self, solver: LayeredSolver, currents: Currents, tolerance: float, watch: Watch | None) -> None:
         self._solver, self._tolerance = solver, tolerance
         levels, _, plane = solver.contrast.shape
         first_edge = solver.top * 3 * plane
@@ -128,7 +126,7 @@ class _Solve:
 
     def run(self) -> Solution:
         solver = self._solver
-        residual = np.zeros(self._field.shape, np.float32)
+        residual: np.ndarray = np.zeros(self._field.shape, np.float32)
         self._first_norm = norm = self._refresh(residual)
         if norm > 0 and not self._iterate(residual, norm):
             # Restart from what has been gained, twice if need be: a breakdown seldom repeats.
@@ -176,9 +174,7 @@ class _Solve:
             if not (np.isfinite(rho) and np.isfinite(curvature) and rho != 0 and curvature != 0):
                 return False
             alpha = rho / curvature
-            norm = _vectors.take_step(
-                scalar(alpha), direction, drive, contrast, active, residual, self._currents
-            )
+            norm = _vectors.take_step(scalar(alpha), direction, drive, contrast, active, residual, self._currents)
             stopping.advance(alpha * stopping.sample(direction))
             if norm < _REFRESH * refreshed or stopping.met(norm / self._first_norm):
                 believed = norm

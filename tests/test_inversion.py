@@ -1,0 +1,173 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import emflow
+from emflow.earth.grid import Grid, centres
+from emflow.earth.raster import on_grid
+from emflow.inversion.cells import inversion_grid
+from emflow.inversion.nlcg import Nlcg
+from emflow.inversion.optimiser import Objective, Point
+from emflow.inversion.preconditioner import Preconditioner
+from emflow.inversion.smoothness import Smoothness
+from emflow.inversion.taylor import taylor_test
+from emflow.modelling.plan import Layout
+from emflow.modelling.sketch import Sketch
+from emflow.options import GridOptions, InversionOptions
+from emflow.survey.csem import rms, with_noise
+from helpers import EAST, NORTH, predict, row, survey, towed_line
+
+START = emflow.layered_model(seabed=600, resistivity=1.0)
+QUICK = {"grid": {"refinement": 0.5}, "progress": False}
+
+
+def uneven_grid(cells, stretch):
+    edges = np.sinh(stretch * np.linspace(0, 1, cells + 1)) / np.sinh(stretch)
+    return Grid(600 + 2000 * edges, 5000 * edges, 8000 * edges)
+
+
+def test_the_penalty_of_a_smooth_field_does_not_depend_on_the_cells():
+    def penalty(grid):
+        z, y, x = np.meshgrid(*map(centres, grid.edges), indexing="ij")
+        field = np.cos(np.pi * (z - 600) / 2000) * np.cos(np.pi * y / 5000) * np.cos(np.pi * x / 8000)
+        return Smoothness(grid, np.zeros(grid.shape, bool), 0).evaluate(np.stack([field, 2 * field]))[0]
+
+    assert penalty(uneven_grid(20, 0.01)) == pytest.approx(penalty(uneven_grid(45, 2.5)), rel=0.01)
+
+
+def test_smoothness_has_an_exact_gradient_and_ignores_the_sea():
+    rng, grid = np.random.default_rng(0), uneven_grid(6, 2)
+    fixed = np.zeros(grid.shape, bool)
+    fixed[:2, :, :3] = True
+    start, point, direction = rng.normal(size=(3, 2, *grid.shape))
+    term = Smoothness(grid, fixed, start)
+    test = taylor_test(lambda p: term.evaluate(p)[0], point, *term.evaluate(point), direction)
+    assert test.slope == pytest.approx(2, abs=1e-6)
+    assert term.evaluate(start + 0.7 + 5 * fixed)[0] == pytest.approx(0, abs=1e-12)
+
+
+def test_the_preconditioner_inverts_the_sketch_and_the_smoothness():
+    rng, grid = np.random.default_rng(1), uneven_grid(5, 1.5)
+    earth, weight = on_grid(START.earth, grid), 1e-6
+    rows = rng.normal(size=(6, 2, *grid.shape)).astype(np.float32)
+    sketch = Sketch(rows, 1e-12 * grid.volumes / grid.volumes.mean() * 1e6)
+    change = rng.normal(size=rows.shape[1:])
+    flat = rows.reshape(6, -1)
+    curvature = (flat @ change.ravel() @ flat).reshape(change.shape)
+    curvature += weight * Smoothness(grid, earth.fixed, 0).hessian_product(change, change)
+    np.testing.assert_allclose(Preconditioner(earth).inverse(sketch, weight)(curvature), change, atol=1e-3)
+
+
+def test_a_sketch_stays_within_its_memory():
+    assert Sketch.memory_bytes(200_000, 100_000) == Sketch.memory_bytes(200_000, 1000) < 2**28
+    assert Sketch.memory_bytes(10**7, 100_000) == 8e7
+
+
+def minimise(function, start, steps):
+    points = []
+
+    def evaluate(parameters):
+        points.append(Point(parameters, *function(parameters)))
+        return points[-1]
+
+    point, memory = evaluate(start), {}
+    for _ in range(steps):
+        memory = Nlcg().step(Objective(evaluate, lambda gradient: gradient), point, memory)
+        if memory is None:
+            break
+        assert points[-1].value < point.value
+        point = points[-1]
+    return point, len(points)
+
+
+def test_nlcg_is_conjugate_at_few_evaluations():
+    curvatures = np.linspace(1, 400, 200)
+    point, evaluations = minimise(lambda x: (x @ (curvatures * x) / 2, curvatures * x), np.full(200, 0.1), 70)
+    # Steepest descent would still have half of the slowest component.
+    assert abs(point.parameters).max() < 1e-3
+    assert evaluations < 100
+
+
+def test_nlcg_follows_a_curved_valley():
+    from scipy.optimize import rosen, rosen_der
+
+    point, _ = minimise(lambda x: (rosen(x), rosen_der(x)), np.array([-1.2, 1.0]), 150)
+    np.testing.assert_allclose(point.parameters, 1, atol=1e-2)
+
+
+def test_rms_is_one_for_known_noise():
+    data = survey([row(1, (0, 0, 1, 0, 0), (1, 1, 1, 0, 0), real=3e-13, imag=-4e-13)] * 20_000)
+    noisy = with_noise(data, 0.02, seed=1)
+    assert noisy.errors == pytest.approx(1e-14, abs=1e-20)
+    assert rms(noisy, data.values) == pytest.approx(1, abs=0.01)
+
+
+def cells_for(model, data, **options):
+    return inversion_grid(model.earth, Layout(model.earth, data, GridOptions()), InversionOptions(**options))
+
+
+def test_a_line_gets_one_cell_across_unless_the_start_model_needs_more():
+    grid = cells_for(START, towed_line(bearing=60))
+    assert (grid.shape[1], grid.rotation_deg) == (1, 30)
+    assert cells_for(START, towed_line(bearing=0)).shape[2] == 1
+    box = {"easting": [EAST - 9e3, EAST + 9e3], "northing": [NORTH + 300, NORTH + 9e3], "depth": [900, 2000]}
+    salt = emflow.layered_model(seabed=600, resistivity=1, boxes=[box | {"resistivity": 500}])
+    assert NORTH + 300 in cells_for(salt, towed_line()).y_edges
+
+
+def test_cell_sizes_can_be_set():
+    grid = cells_for(START, towed_line(), cell_width=100, cell_height=25, max_depth=1500)
+    assert np.diff(grid.x_edges).min() == pytest.approx(100, rel=0.05)
+    inside = (grid.depth_edges >= 600) & (grid.depth_edges < 1500)
+    assert np.diff(grid.depth_edges[inside]) == pytest.approx(25, rel=0.05)
+
+
+def test_a_reservoir_is_found_and_the_written_model_fits_again(reservoir_data, tmp_path):
+    result = emflow.invert(START, reservoir_data, output=tmp_path, target_rms=1.1, progress=False)
+    assert result.reached_target
+    assert result.rms == pytest.approx(rms(reservoir_data, result.predicted.values))
+    assert result.history["smoothness_weight"].is_monotonic_decreasing
+    column = result.model.resistivity_v.sel(easting=EAST, northing=NORTH, method="nearest").sel(depth=slice(600, 2200))
+    assert 1100 < column.idxmax() < 1600
+    assert column.max() > 4
+    again = predict(emflow.read_model(tmp_path / "model.nc"), reservoir_data)
+    assert rms(reservoir_data, again) == pytest.approx(result.rms, abs=0.1)
+
+
+def test_a_resumed_run_ends_where_an_unbroken_one_does(reservoir_data, tmp_path):
+    whole = emflow.invert(START, reservoir_data, max_iterations=5, **QUICK)
+    first = emflow.invert(START, reservoir_data, output=tmp_path, max_iterations=2, **QUICK)
+    assert not first.reached_target
+    resumed = emflow.invert(START, reservoir_data, output=tmp_path, max_iterations=5, **QUICK)
+    np.testing.assert_allclose(resumed.model.log_resistivity, whole.model.log_resistivity, atol=1e-6)
+    history = pd.read_csv(tmp_path / "history.csv")
+    assert list(history["iteration"]) == list(range(6))
+    assert list(history["solves"]) == list(whole.history["solves"])
+
+
+def test_data_that_cannot_be_fitted_stop_the_run_early(reservoir_data, tmp_path):
+    table = reservoir_data.select(frequencies=[0.3]).table.query("receiver == 'R0'")
+    clash = emflow.CsemData(pd.concat([table, table.assign(real=2 * table["real"], imag=2 * table["imag"])]))
+    result = emflow.invert(START, clash, output=tmp_path, **QUICK)
+    assert not result.reached_target
+    assert len(result.history) < 40
+    assert "Stopped short of the target" in (tmp_path / "emflow.log").read_text()
+
+
+def test_a_weight_shifts_the_objective_but_not_the_rms(reservoir_data):
+    low, high = (reservoir_data.select(frequencies=[frequency]) for frequency in (0.3, 1.0))
+    alone, mixed, weighted = (
+        emflow.invert(START, data, max_iterations=0, **QUICK).history.iloc[0]
+        for data in (low, [low, high], [low.with_errors(weight=1e6), high])
+    )
+    assert mixed["misfit"] == pytest.approx(mixed["rms"] ** 2)
+    assert weighted["rms"] == pytest.approx(mixed["rms"])
+    assert weighted["misfit"] == pytest.approx(alone["misfit"], rel=1e-3)
+
+
+def test_field_data(cases, tmp_path):
+    job = emflow.read_job(cases / "scarborough" / "job.toml")
+    result = job.invert(tmp_path, progress=False)
+    assert result.rms <= 1.2
+    again = predict(emflow.read_model(tmp_path / "model.nc"), job.data)
+    assert rms(job.data, again) == pytest.approx(result.rms, abs=0.05)

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from emflow_solvers import Axis, ConvergenceError, Currents, DirectSolver, LayeredSolver, Mesh, System, Watch
+
+
+def rough_system(order, hills=False):
+    rng = np.random.default_rng(0)
+    x, y, z = (np.r_[0, np.cumsum(rng.uniform(0.7, 1.4, n) * h)] for n, h in ((12, 250), (9, 250), (14, 90)))
+    conductivity = 10 ** rng.normal(-0.3, 0.15, (14, 3, 9, 12))
+    conductivity[:2], conductivity[2:5], conductivity[8:12, :, 2:7, 3:9] = 1e-8, 3.3, 1e-3
+    if hills:
+        conductivity[1:6, :, :, :4] = 3e-3
+    return System(Mesh(Axis(x, order), Axis(y, order), Axis(z)), conductivity, 0.5)
+
+
+def edge(system, *index):
+    return Currents(np.array([np.ravel_multi_index(index, system.mesh.field_shape)]), np.array([2 - 1j]))
+
+
+def watching(system, *indices):
+    columns = [edge(system, *index).edges[0] for index in indices]
+    shape = len(columns), 3 * system.mesh.cell_count
+    return Watch(sparse.csr_array((np.ones(len(columns)), (range(len(columns)), columns)), shape), np.zeros(shape[0]))
+
+
+def apart(first, second):
+    """Fields in the air are barely determined, so compare below it."""
+    return np.linalg.norm((first - second)[3:]) / np.linalg.norm(second[3:])
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("first_level", [0, 3])
+def test_layered_solver_matches_the_direct_one(order, first_level):
+    system = rough_system(order)
+    source = edge(system, 3, 0, 4, 5)
+    field, iterations = LayeredSolver(system, first_level=first_level).solve(source, 1e-10)
+    assert apart(field, DirectSolver(system).solve(source, 1e-10).field) < 1e-8
+    assert iterations < 60
+
+
+def test_a_layered_earth_needs_no_iteration():
+    rough = rough_system(4)
+    layers = np.broadcast_to(rough.conductivity[:, [0, 0, 2], 4:5, 4:5], rough.mesh.field_shape)
+    system, source = System(rough.mesh, layers, 0.5), edge(rough, 6, 2, 4, 5)
+    field, iterations = LayeredSolver(system).solve(source, 1e-10)
+    assert iterations == 0
+    assert apart(field, DirectSolver(system).solve(source, 1e-10).field) < 1e-9
+
+
+def test_hills_in_the_air_converge_beyond_single_precision():
+    system = rough_system(2, hills=True)
+    source = edge(system, 4, 0, 4, 7)
+    field, _ = LayeredSolver(system).solve(source, 1e-10)
+    assert apart(field, DirectSolver(system).solve(source, 1e-10).field) < 1e-6
+
+
+def test_a_breakdown_goes_on_in_double_precision(monkeypatch):
+    from emflow_solvers import _vectors
+
+    real = _vectors.dot
+    monkeypatch.setattr(_vectors, "dot", lambda a, *rest: np.nan if a.dtype == np.float32 else real(a, *rest))
+    system = rough_system(4)
+    source = edge(system, 3, 0, 4, 5)
+    assert apart(LayeredSolver(system).solve(source, 1e-9).field, DirectSolver(system).solve(source, 1e-9).field) < 1e-7
+    monkeypatch.setattr(_vectors, "dot", lambda *_: np.nan)
+    with pytest.raises(ConvergenceError, match="stalled"):
+        LayeredSolver(system).solve(source, 1e-9)
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-7])
+def test_watched_samples_meet_the_tolerance(tolerance):
+    system = rough_system(4)
+    source, watch = edge(system, 3, 0, 4, 1), watching(system, (3, 0, 4, 11), (4, 1, 7, 9), (12, 2, 1, 10))
+    exact = watch.sampler @ DirectSolver(system).solve(source, 1e-12).field.ravel()
+    found = watch.sampler @ LayeredSolver(system, first_level=3).solve(source, tolerance, watch).field.ravel()
+    assert abs(found / exact - 1).max() < tolerance
+
+
+def test_a_starved_solve_raises():
+    system = rough_system(2)
+    with pytest.raises(ConvergenceError, match="after 2 iterations"):
+        LayeredSolver(system, max_iterations=2).solve(edge(system, 3, 0, 4, 5), 1e-3)
+
+
+def test_currents_above_the_first_level_are_refused():
+    system = rough_system(2)
+    with pytest.raises(ValueError, match="first level"):
+        LayeredSolver(system, first_level=4).solve(edge(system, 3, 0, 4, 5), 1e-3)
+
+
+@pytest.mark.parametrize("order", [2, 4])
+def test_the_derivative_has_its_order_on_a_stretched_axis(order):
+    def error(cells):
+        axis = Axis(np.sinh(np.linspace(0, 2, cells + 1)), order)
+        scaled = np.sin(axis.nodes) * np.sqrt(axis.node_widths)
+        slopes = axis.derivative @ scaled / np.sqrt(axis.cell_widths)
+        return abs(slopes - np.cos(axis.centres))[4:-4].max()
+
+    assert np.log2(error(160) / error(320)) == pytest.approx(order, abs=0.3)
