@@ -19,7 +19,7 @@ MPIRUN = shutil.which("mpirun", path=os.pathsep.join([str(Path(sys.executable).p
 needs_mpi = pytest.mark.skipif(MPIRUN is None, reason="mpirun is not installed")
 
 
-def row(frequency, source, receiver, field="E", **more):
+def row(frequency, source, receiver, field="E", /, **more):
     """`source` and `receiver` are east and north of a UTM-sized origin, depth, azimuth and dip."""
     ends = {"source": source, "receiver": receiver}
     places = {

@@ -30,7 +30,7 @@ def test_the_penalty_of_a_smooth_field_does_not_depend_on_the_cells():
     def penalty(grid):
         z, y, x = np.meshgrid(*map(centres, grid.edges), indexing="ij")
         field = np.cos(np.pi * (z - 600) / 2000) * np.cos(np.pi * y / 5000) * np.cos(np.pi * x / 8000)
-        return Smoothness(grid, np.zeros(grid.shape, bool), 0).evaluate(np.stack([field, 2 * field]))[0]
+        return Smoothness(grid, np.zeros(grid.shape, bool), 0, 600, 8000).evaluate(np.stack([field, 2 * field]))[0]
 
     assert penalty(uneven_grid(20, 0.01)) == pytest.approx(penalty(uneven_grid(45, 2.5)), rel=0.01)
 
@@ -40,7 +40,7 @@ def test_smoothness_has_an_exact_gradient_and_ignores_the_sea():
     fixed = np.zeros(grid.shape, bool)
     fixed[:2, :, :3] = True
     start, point, direction = rng.normal(size=(3, 2, *grid.shape))
-    term = Smoothness(grid, fixed, start)
+    term = Smoothness(grid, fixed, start, 600, 8000)
     test = taylor_test(lambda p: term.evaluate(p)[0], point, *term.evaluate(point), direction)
     assert test.slope == pytest.approx(2, abs=1e-6)
     assert term.evaluate(start + 0.7 + 5 * fixed)[0] == pytest.approx(0, abs=1e-12)
@@ -50,12 +50,13 @@ def test_the_preconditioner_inverts_the_sketch_and_the_smoothness():
     rng, grid = np.random.default_rng(1), uneven_grid(5, 1.5)
     earth, weight = on_grid(START.earth, grid), 1e-6
     rows = rng.normal(size=(6, 2, *grid.shape)).astype(np.float32)
-    sketch = Sketch(rows, 1e-12 * grid.volumes / grid.volumes.mean() * 1e6)
+    sketch = Sketch(rows, 1e-8 * grid.volumes / grid.volumes.mean())
     change = rng.normal(size=rows.shape[1:])
     flat = rows.reshape(6, -1)
     curvature = (flat @ change.ravel() @ flat).reshape(change.shape)
-    curvature += weight * Smoothness(grid, earth.fixed, 0).hessian_product(change, change)
-    np.testing.assert_allclose(Preconditioner(earth).inverse(sketch, weight)(curvature), change, atol=1e-3)
+    smoothness = Smoothness(grid, earth.fixed, 0, 600, 8000)
+    curvature += weight * smoothness.hessian_product(change, change)
+    np.testing.assert_allclose(Preconditioner(smoothness).inverse(sketch, weight)(curvature), change, atol=1e-3)
 
 
 def test_a_sketch_stays_within_its_memory():

@@ -1,5 +1,7 @@
 """Each compiled kernel of the solver beside a plain twin."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -8,6 +10,7 @@ from scipy.sparse.linalg import spsolve
 from emflow_solvers import Currents, DirectSolver, LayeredSolver, System, _vectors
 from emflow_solvers._background import apply_inverse
 from emflow_solvers._planes import interleave
+from emflow_solvers._products import multiply
 from emflow_solvers._resistors import potential_gradient, solve_potential
 from test_solver import rough_system
 
@@ -126,3 +129,14 @@ def test_interleave(parts):
     planes = planar(field)
     interleave(planes)
     np.testing.assert_array_equal(planes.reshape(-1).view(complex), field.ravel())
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_matrix_product_at_every_remainder(dtype):
+    rng = np.random.default_rng(0)
+    for height, width in itertools.product((1, 5, 6, 7, 13, 24), range(1, 150)):
+        left, right = rng.normal(size=(height, 9)).astype(dtype), rng.normal(size=(9, width)).astype(dtype)
+        guarded = np.full((height + 2, width), np.nan, dtype)
+        multiply(left, right, guarded[1:-1])
+        np.testing.assert_allclose(guarded[1:-1], left @ right, atol=100 * np.finfo(dtype).eps)
+        assert np.isnan(guarded[[0, -1]]).all()

@@ -21,16 +21,18 @@ from .terms import Term
 OPTIMISERS: dict[str, Optimiser] = {"nlcg": Nlcg()}
 
 # The first weight lets the model bend over this share of the longest offset.
-_FIRST_LENGTH = 0.003
+_FIRST_LENGTH = 0.001
 _COOLING = 5.0
 # The Jacobian is sketched again at every so many steps, and the weight then falls.
 _SKETCH_STEPS = 4
 # It falls sooner if a step, other than a stage's first, lowers the objective by less than this share.
 _SLOW_GAIN = 0.04
-# The inversion gives up when so many coolings together have lowered the misfit by less than this share,
-_IDLE_STAGES, _IDLE_GAIN = 2, 0.03
-# but not in its first stages, when the smoothness term may hold the model still.
-_FIRST_STAGES = 5
+# Below this share of the misfit, the smoothness term holds nothing back and its weight stays as it is.
+_BINDING = 0.025
+# The inversion gives up when so many steps together have lowered the misfit by less than this share.
+_IDLE_STEPS, _IDLE_GAIN = 8, 0.03
+# Neither rule applies in the first stages, when the term may be so stiff that the model does not bend at all.
+_FIRST_STAGES = 4
 # Log resistivities stay within these limits, unless they start outside them.
 _LOWEST, _HIGHEST = np.log(0.01), np.log(1e5)
 
@@ -85,22 +87,19 @@ class Driver:
         memory = optimiser.step(objective, before, state.memory)
         if memory is None:
             history = (*state.history[:-1], state.history[-1] | self._spent(state, clock))
-            return self._cooled(replace(state, memory={}, history=history))
+            stuck = len(state.stages) > _FIRST_STAGES and state.stages[-1] == state.iteration
+            return replace(_cooled(state), memory={}, history=history, stalled=stuck)
         state = self._recorded(replace(latest, memory=memory, sketch=sketch), fits[0], clock)
-        is_slow = state.history[-1]["misfit"] + state.history[-1]["smoothness"] > (1 - _SLOW_GAIN) * before.value
-        if with_sketch or is_slow:
-            restarted = replace(state, memory=optimiser.restarted(memory))
-            if state.iteration - state.stages[-1] > 1:
-                return self._cooled(restarted)
-            if with_sketch:
-                return restarted
-        return state
-
-    def _cooled(self, state: State) -> State:
-        stages = (*state.stages, state.iteration)
-        earlier = state.history[stages[-1 - _IDLE_STAGES]]["misfit"] if len(stages) > _FIRST_STAGES else np.inf
-        stalled = bool(state.history[-1]["misfit"] > (1 - _IDLE_GAIN) * earlier)
-        return replace(state, weight=state.weight / _COOLING, stages=stages, stalled=stalled)
+        now, is_early = state.history[-1], len(state.stages) <= _FIRST_STAGES
+        is_slow = now["misfit"] + now["smoothness"] > (1 - _SLOW_GAIN) * before.value
+        is_due = (with_sketch or is_slow) and state.iteration - state.stages[-1] > 1
+        cools = is_due and (is_early or now["smoothness"] > _BINDING * now["misfit"])
+        earlier = state.history[max(state.iteration - _IDLE_STEPS, 0)]["misfit"]
+        return replace(
+            _cooled(state) if cools else state,
+            memory=optimiser.restarted(memory) if cools or with_sketch else memory,
+            stalled=not is_early and now["misfit"] > (1 - _IDLE_GAIN) * earlier,
+        )
 
     def _clock(self) -> _Clock:
         return time.monotonic(), self.count_solves()
@@ -118,3 +117,7 @@ class Driver:
         row = {"iteration": len(state.history), "rms": self.rms(fit.predicted), "misfit": fit.value}
         row |= {"smoothness": smoothness, "smoothness_weight": state.weight}
         return replace(state, history=(*state.history, row | self._spent(state, clock)))
+
+
+def _cooled(state: State) -> State:
+    return replace(state, weight=state.weight / _COOLING, stages=(*state.stages, state.iteration))

@@ -10,36 +10,35 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..earth.earth import Earth
 from ..earth.grid import centres
 from ..modelling.sketch import Sketch
-from .smoothness import ASPECT, CORRELATION
+from .smoothness import ASPECT, CORRELATION, Smoothness
 
 # D stands for what the sketch misses: this share of the lumped Hessian if it has no rows, less with more.
 _MISSED, _ROWS_TO_HALVE = 0.03, 4.0
+# D also resists changes finer than the data resolve: in depth, this share of the depth under the seabed.
+_RESOLUTION = 0.04
 
 
 class Preconditioner:
-    def __init__(self, earth: Earth) -> None:
-        grid = earth.rock.grid
-        self._free, self._volumes, self._depth_edges = ~earth.fixed, grid.volumes, grid.depth_edges
+    def __init__(self, smoothness: Smoothness) -> None:
+        grid = smoothness.grid
+        self._smoothness, self._volumes, self._depth_edges = smoothness, grid.volumes, grid.depth_edges
+        self._width = min(np.diff(edges).min() for edges in grid.edges[1:])
         (roughness_y, self._modes_y), (roughness_x, self._modes_x) = (
             np.linalg.eigh(_roughness(edges)) for edges in grid.edges[1:]
         )
-        self._lateral = ASPECT**2 * (roughness_y[:, None] + roughness_x).clip(0)
+        self._lateral = (roughness_y[:, None] + roughness_x).clip(0)
 
     def stiff_weight(self, sketch: Sketch, length_m: float) -> float:
         """The smoothness weight at which the model can bend only over about `length_m` in depth."""
         return float(length_m * self._by_level(sketch) @ np.diff(self._depth_edges))
 
     def inverse(self, sketch: Sketch, weight: float) -> Callable[[np.ndarray], np.ndarray]:
-        missed = _MISSED / (1 + len(sketch.rows) / _ROWS_TO_HALVE)
-        vertical = np.diag(missed * self._by_level(sketch)) + 2 * weight * _roughness(self._depth_edges)
-        curvatures, modes_z = np.linalg.eigh(vertical)
-        curvatures = curvatures.clip(1e-14 * curvatures[-1])
-        half = (curvatures[:, None, None] + 2 * weight * self._lateral) ** -0.5
+        missed = _MISSED / (1 + len(sketch.rows) / _ROWS_TO_HALVE) * self._by_level(sketch)
+        modes_z, half = self._diagonalised(missed, weight)
         # Modes are orthonormal for values scaled by the root of each cell's volume.
-        scale = self._free / np.sqrt(self._volumes)
+        scale = ~self._smoothness.fixed / np.sqrt(self._volumes)
         mixing = np.linalg.cholesky([[1, CORRELATION], [CORRELATION, 1]])
 
         def whiten(gradient: np.ndarray) -> np.ndarray:
@@ -61,13 +60,24 @@ class Preconditioner:
 
         return apply
 
+    def _diagonalised(self, missed: np.ndarray, weight: float) -> tuple[np.ndarray, np.ndarray]:
+        """The modes in depth of D + weight · L, and the inverse root of its spectrum."""
+        depths = centres(self._depth_edges)
+        stiffness = 2 * weight * self._smoothness.stiffness(depths)
+        resolution = _RESOLUTION * (depths - self._smoothness.seabed_m).clip(0)
+        links = 2 * weight * self._smoothness.stiffness(self._depth_edges[1:-1]) + centres(missed * resolution**2)
+        vertical = np.diag(missed) + _roughness(self._depth_edges, links)
+        root = np.sqrt(ASPECT**2 * stiffness + missed * (self._width + ASPECT * resolution) ** 2)
+        curvatures, modes = np.linalg.eigh(vertical / root / root[:, None])
+        return modes / root[:, None], (curvatures.clip(1e-14 * curvatures[-1])[:, None, None] + self._lateral) ** -0.5
+
     def _by_level(self, sketch: Sketch) -> np.ndarray:
         """Sensitivity per volume, averaged over the columns that the data see."""
         shares = sketch.lumped.sum(axis=0)
         return (sketch.lumped / self._volumes * shares).sum(axis=(1, 2)) / shares.sum()
 
 
-def _roughness(edges: np.ndarray) -> np.ndarray:
-    """The matrix of ∫ (du/dx)² dx along one axis, for values scaled by the root of each width."""
-    slopes = np.diff(np.diag(np.diff(edges) ** -0.5), axis=0) / np.sqrt(np.diff(centres(edges)))[:, None]
+def _roughness(edges: np.ndarray, factors: np.ndarray | float = 1.0) -> np.ndarray:
+    """The matrix of ∫ factor (du/dx)² dx along one axis, for values scaled by the root of each width."""
+    slopes = np.diff(np.diag(np.diff(edges) ** -0.5), axis=0) * np.sqrt(factors / np.diff(centres(edges)))[:, None]
     return slopes.T @ slopes

@@ -96,13 +96,16 @@ class Problem:
     def _steer(
         self, fit: Callable[[np.ndarray, bool], Fit], state: State | None, on_state: Callable[[State], None]
     ) -> State:
+        layout = self.physics.layout
+        seabed = np.median(self.earth.seabed.depth_at(*layout.dipoles["receiver"].position[:, :2].T))
+        smoothness = Smoothness(self.earth.rock.grid, self.earth.fixed, self.start, float(seabed), layout.reach)
         driver = Driver(
             fit,
             lambda predicted: rms(self.data, predicted),
             lambda: self.physics.solves,
-            Smoothness(self.earth.rock.grid, self.earth.fixed, self.start),
-            Preconditioner(self.earth),
-            self.physics.layout.reach,
+            smoothness,
+            Preconditioner(smoothness),
+            layout.reach,
             self.options,
         )
         state = state or driver.start(self.start)

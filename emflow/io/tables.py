@@ -23,6 +23,8 @@ _COMMENT = re.compile(r'\s*#|"#[^"]*"[\s,;]*$')
 _NUMBER_START = re.compile(r"[-+−]?[.,]?\d|[-+]?(nan|inf)$", re.IGNORECASE)
 # A spreadsheet would run text that starts like this as a formula, and a reader would skip a comment.
 _UNSAFE_TEXT = r"'*(?:[=+\-@#\t\r])"
+# From 3.1, pandas reads floats exactly without being asked.
+_EXACT_FLOATS = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
 class Table(NamedTuple):
@@ -138,7 +140,7 @@ def _parse(
             dtype=dtype,
             na_filter=False,
             skipinitialspace=True,
-            float_precision="round_trip",
+            **_EXACT_FLOATS,
         )
 
     try:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._planes import inline, kernel, load, reciprocal, scaled, store, turned
+from ._products import multiply
 from .mesh import Axis, Mesh
 
 
@@ -121,9 +122,9 @@ def _transform(
 ) -> None:
     _, ny, nx = scratch.shape
     for component in range(3):
-        np.dot(source[component].reshape(2 * ny, nx), along_x[component], scratch.reshape(2 * ny, nx))
+        multiply(source[component].reshape(2 * ny, nx), along_x[component], scratch.reshape(2 * ny, nx))
         for part in range(2):
-            np.dot(along_y[component], scratch[part], target[component, part].reshape(ny, nx))
+            multiply(along_y[component], scratch[part], target[component, part].reshape(ny, nx))
 
 
 @kernel
