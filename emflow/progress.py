@@ -11,7 +11,7 @@ log.setLevel(logging.INFO)
 # Silent unless asked: under MPI, Python's fallback handler would repeat each warning on every rank.
 log.addHandler(logging.NullHandler())
 
-_QUIET_SECONDS = 10.0
+_QUIET_SECONDS = 15.0
 
 
 def duration(seconds: float) -> str:

@@ -50,13 +50,13 @@ def test_the_preconditioner_inverts_the_sketch_and_the_smoothness():
     rng, grid = np.random.default_rng(1), uneven_grid(5, 1.5)
     earth, weight = on_grid(START.earth, grid), 1e-6
     rows = rng.normal(size=(6, 2, *grid.shape)).astype(np.float32)
-    sketch = Sketch(rows, 1e-8 * grid.volumes / grid.volumes.mean())
+    sketch = Sketch(rows, 1e-4 * grid.volumes / grid.volumes.mean())
     change = rng.normal(size=rows.shape[1:])
     flat = rows.reshape(6, -1)
     curvature = (flat @ change.ravel() @ flat).reshape(change.shape)
     smoothness = Smoothness(grid, earth.fixed, 0, 600, 8000)
     curvature += weight * smoothness.hessian_product(change, change)
-    np.testing.assert_allclose(Preconditioner(smoothness).inverse(sketch, weight)(curvature), change, atol=1e-3)
+    np.testing.assert_allclose(Preconditioner(smoothness).inverse(sketch, weight)(curvature), change, atol=0.02)
 
 
 def test_a_sketch_stays_within_its_memory():

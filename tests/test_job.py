@@ -6,7 +6,7 @@ import pytest
 
 import emflow
 from conftest import JOB
-from emflow.modelling import cost, shots
+from emflow.modelling import cost, shots, sketch
 from helpers import towed_line
 
 
@@ -130,14 +130,16 @@ def test_noise_is_seeded_and_respects_floors():
     assert first.errors.min() == 2e-14 < first.errors.max()
 
 
-def test_memory_does_not_grow_with_sources_frequencies_or_iterations():
+def test_memory_does_not_grow_with_sources_frequencies_or_iterations(monkeypatch):
+    # The sketch grows up to a limit, which this survey is made to reach.
+    monkeypatch.setattr(sketch, "_MOST_ROWS", 8)
     model = emflow.layered_model(seabed=600, resistivity=1)
 
     def peak(frequencies=(0.5,), receivers=(0,), iterations=2):
         truth = emflow.layered_model(seabed=600, resistivity=2)
         data = emflow.forward(truth, towed_line(frequencies, receivers), noise=0.001, seed=0, progress=False)
         tracemalloc.start()
-        emflow.invert(model, data, max_iterations=iterations, grid={"refinement": 0.5}, progress=False)
+        emflow.invert(model, data, max_iterations=iterations, cell_width=400, grid={"refinement": 0.5}, progress=False)
         try:
             return tracemalloc.get_traced_memory()[1]
         finally:
@@ -145,6 +147,6 @@ def test_memory_does_not_grow_with_sources_frequencies_or_iterations():
 
     peak()
     small = peak()
-    assert peak(receivers=(-1000, -500, 0, 500, 1000)) < 1.4 * small
-    assert peak(frequencies=(0.3, 0.35, 0.4, 0.45, 0.5)) < 1.4 * small
-    assert peak(iterations=9) < 1.4 * small
+    assert peak(receivers=(-1000, -500, 0, 500, 1000)) < 1.25 * small
+    assert peak(frequencies=(0.3, 0.35, 0.4, 0.45, 0.5)) < 1.25 * small
+    assert peak(iterations=9) < 1.25 * small

@@ -20,9 +20,9 @@ from .terms import Term
 
 OPTIMISERS: dict[str, Optimiser] = {"nlcg": Nlcg()}
 
-# The first weight lets the model bend over this share of the longest offset.
-_FIRST_LENGTH = 0.001
-_COOLING = 5.0
+# The first weight lets the model bend only over this share of the longest offset, which leaves it a bulk shift.
+_FIRST_LENGTH = 0.3
+_FIRST_COOLING, _COOLING = 300.0, 5.0
 # The Jacobian is sketched again at every so many steps, and the weight then falls.
 _SKETCH_STEPS = 4
 # It falls sooner if a step, other than a stage's first, lowers the objective by less than this share.
@@ -65,7 +65,7 @@ class Driver:
         """Take one step, or find that none is left at this weight."""
         clock, optimiser = self._clock(), OPTIMISERS[self.options.method]
         # A sketch comes with a gradient, from the same fields.
-        with_sketch = (state.iteration + 1) % _SKETCH_STEPS == 0
+        with_sketch = (state.iteration + 2) % _SKETCH_STEPS == 0
         lowest, highest = np.minimum(state.parameters, _LOWEST), np.maximum(state.parameters, _HIGHEST)
         latest, sketch = state, state.sketch
         fits: list[Fit] = []
@@ -91,7 +91,7 @@ class Driver:
             return replace(_cooled(state), memory={}, history=history, stalled=stuck)
         state = self._recorded(replace(latest, memory=memory, sketch=sketch), fits[0], clock)
         now, is_early = state.history[-1], len(state.stages) <= _FIRST_STAGES
-        is_slow = now["misfit"] + now["smoothness"] > (1 - _SLOW_GAIN) * before.value
+        is_slow = len(state.stages) > 1 and now["misfit"] + now["smoothness"] > (1 - _SLOW_GAIN) * before.value
         is_due = (with_sketch or is_slow) and state.iteration - state.stages[-1] > 1
         cools = is_due and (is_early or now["smoothness"] > _BINDING * now["misfit"])
         earlier = state.history[max(state.iteration - _IDLE_STEPS, 0)]["misfit"]
@@ -120,4 +120,5 @@ class Driver:
 
 
 def _cooled(state: State) -> State:
-    return replace(state, weight=state.weight / _COOLING, stages=(*state.stages, state.iteration))
+    cooling = _COOLING if len(state.stages) > 1 else _FIRST_COOLING
+    return replace(state, weight=state.weight / cooling, stages=(*state.stages, state.iteration))

@@ -14,7 +14,7 @@ _TRIALS = 4
 # Within this many steps of the old base, interpolation does not amplify that base's own error.
 _FARTHEST_BASE = 2.0
 # The most that a step may change any log resistivity, and the first step's change.
-_LARGEST_CHANGE, _FIRST_CHANGE = 2.0, 0.8
+_LARGEST_CHANGE, _FIRST_CHANGE = 1.2, 0.6
 
 
 class Nlcg:

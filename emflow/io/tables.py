@@ -17,7 +17,7 @@ from .numbers import parse_numbers
 # A space stands for any run of blanks.
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _LINES_SEARCHED = 50
-_EMPTY = re.compile(r'[\s,;|"]*$')
+_EMPTY = re.compile(r'([\s,;|]|"")*$')
 # A spreadsheet quotes a comment that holds its delimiter, and pads it with empty cells.
 _COMMENT = re.compile(r'\s*#|"#[^"]*"[\s,;]*$')
 _NUMBER_START = re.compile(r"[-+−]?[.,]?\d|[-+]?(nan|inf)$", re.IGNORECASE)
