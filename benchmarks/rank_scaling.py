@@ -3,8 +3,9 @@
 import tempfile
 from pathlib import Path
 
-import margin
 import numpy as np
+
+import margin
 
 SOURCES, RECEIVERS = -2500.0 - 200 * np.arange(24), np.arange(-1500.0, 6000, 200)
 

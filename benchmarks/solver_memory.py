@@ -6,8 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-import margin
 import numpy as np
+
+import margin
 
 
 def write(folder, shape, sources):

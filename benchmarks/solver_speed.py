@@ -10,11 +10,11 @@ import time
 from pathlib import Path
 
 import emg3d
-import margin
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import emflow
+import margin
 
 SOURCES, RECEIVERS = -4100.0 - 200 * np.arange(8), np.arange(-2900.0, 5000, 200)
 

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from .errors import InputError
 
@@ -36,6 +36,12 @@ class GridOptions(Options):
     order: Literal[2, 4] | None = None
     refinement: Annotated[Finite, Field(ge=0.25, le=8)] = 1.0
     seabed_tolerance: NonNegative = 2.0
+
+    @model_validator(mode="after")
+    def _refines_only_automatic_cells(self) -> Self:
+        if self.cells == "model" and self.refinement != 1:
+            raise ValueError("has a 'refinement', which has no effect with cells = \"model\". Remove one of them.")
+        return self
 
     @property
     def lateral_order(self) -> int:

@@ -18,4 +18,6 @@ result = emflow.invert(start, data, target_rms=1.0, output=folder / "from-python
 
 column = result.model.resistivity_v.sel(easting=500_000, northing=6_500_000, method="nearest")
 rock = column.sel(depth=slice(1000, 3000))
-print(f"RMS {result.rms:.2f}; {float(rock.max()):.1f} ohm m at {float(rock.idxmax()):.0f} m. The reservoir is at 2050 m.")
+print(
+    f"RMS {result.rms:.2f}; {float(rock.max()):.1f} ohm m at {float(rock.idxmax()):.0f} m. The reservoir is at 2050 m."
+)

@@ -30,13 +30,13 @@ def errors(water_depth, data, **options):
     return abs(predict(model, data, **options) / layered_reference(data, tops, HORIZONTAL, VERTICAL) - 1)
 
 
-@pytest.mark.parametrize("water_depth", [100, 900, 2500])
+@pytest.mark.parametrize("water_depth", [45, 100, 900, 2500])
 @pytest.mark.parametrize("frequency", [0.1, 0.7, 3])
 def test_all_components_match_empymod(water_depth, frequency):
     rng = np.random.default_rng(water_depth)
     offsets, bearings = rng.uniform(1000, 8000 if frequency < 1 else 5000, 8), rng.uniform(0, 2 * np.pi, 8)
     data = survey(
-        row(frequency, (0, 0, water_depth - 35, 71, -4), (r * np.sin(b), r * np.cos(b), water_depth, *aim), field)
+        row(frequency, (0, 0, water_depth - 25, 71, -4), (r * np.sin(b), r * np.cos(b), water_depth, *aim), field)
         for r, b in zip(offsets, bearings, strict=True)
         for field in "EH"
         for aim in ((20, 0), (110, 0), (0, 90))
@@ -114,32 +114,19 @@ def test_a_receiver_just_under_the_seabed_is_moved_and_a_deep_one_is_buried(capl
     assert "1 receiver as buried" in caplog.text
 
 
-def test_on_land():
-    data = survey(row(1, (0, 0, 0, 90, 0), (x, 500, 0, 90, 0)) for x in (1500, 3000))
-    below = emflow.CsemData(data.table.assign(source_depth=0.01, receiver_depth=0.01))
-    values = predict(emflow.layered_model(resistivity=20), data)
-    assert abs(values / layered_reference(below, [0], [20], [20]) - 1).max() < 0.02
-
-
-def test_a_tilted_half_space_under_deep_water(tmp_path):
-    """Far from the sea surface a sloping seabed is a flat one, turned."""
-    slope, depth = 0.05, 5000
+@pytest.mark.parametrize(("depth", "slope"), [(5000, 0.03), (-500, 0.0), (-500, 0.005), (-500, 0.03)])
+def test_a_tilted_half_space_under_deep_water_or_air(tmp_path, caplog, depth, slope):
+    """Far from the sea surface, sloping ground is flat ground, turned."""
     tilt, distances = np.degrees(np.arctan(slope)), np.array([-3500, -2000, -1200, 1200, 2000, 3500.0])
     cosine, sine = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
-    model = emflow.layered_model(seabed=write_slope(tmp_path / "s.xyz", depth, slope, 0), resistivity=1.5)
+    model = emflow.layered_model(seabed=write_slope(tmp_path / "s.xyz", depth, slope, 0), resistivity=2)
+    height, level, tops, resistivity = (40, depth, [0, depth], [0.3, 2]) if depth > 0 else (0, 0.01, [0], [2])
     for field, azimuth, dip in (("E", 90, tilt), ("H", 0, 0)):
-        tilted = survey(
-            row(
-                0.5,
-                (d * cosine + 40 * sine, 0, depth + d * sine - 40 * cosine, 90, tilt),
-                (0, 0, depth, azimuth, dip),
-                field,
-            )
-            for d in distances
-        )
-        flat = survey(row(0.5, (d, 0, depth - 40, 90, 0), (0, 0, depth, azimuth, 0), field) for d in distances)
-        reference = layered_reference(flat, [0, depth], [0.3, 1.5], [0.3, 1.5])
-        assert abs(predict(model, tilted) / reference - 1).max() < 0.025
+        sources = [(d * cosine + height * sine, 0, depth + d * sine - height * cosine, 90, tilt) for d in distances]
+        tilted = survey(row(0.5, source, (0, 0, depth, azimuth, dip), field) for source in sources)
+        flat = survey(row(0.5, (d, 0, level - height, 90, 0), (0, 0, level, azimuth, 0), field) for d in distances)
+        assert abs(predict(model, tilted) / layered_reference(flat, tops, resistivity, resistivity) - 1).max() < 0.025
+    assert "Warning" not in caplog.text
 
 
 def test_a_model_file_on_a_turned_grid_gives_the_same_data():

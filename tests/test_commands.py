@@ -155,6 +155,26 @@ def test_an_exception_in_a_users_script_does_not_hang_the_others(tmp_path):
     assert "only here" in done.stderr
 
 
+@needs_mpi
+@pytest.mark.parametrize("culprit", [0, 1])
+def test_running_out_of_memory_between_tasks_does_not_hang_the_others(job, tmp_path, culprit):
+    program = f"""
+        import emflow
+        from emflow.modelling.sketch import Sketch
+        from emflow.parallel import world
+
+        def refuse(*_):
+            raise MemoryError
+
+        if world().rank == {culprit}:
+            Sketch.empty = refuse
+        emflow.read_job(r"{job()}").invert()
+    """
+    done = run(ranks=2, program=script(tmp_path, program))
+    assert done.returncode != 0
+    assert "MemoryError" in done.stderr
+
+
 def test_users_text_stays_text_in_the_report(job, reservoir_data, tmp_path):
     name = "<script>$\\oops$"
     reservoir_data.table.assign(receiver=name).to_csv(tmp_path / "data.csv", index=False)

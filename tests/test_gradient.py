@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import emflow
+from emflow.earth.cells import Box
 from emflow.earth.grid import Grid, centres
 from emflow.earth.raster import on_grid
 from emflow.inversion.misfit import Misfit
@@ -133,6 +134,14 @@ def test_both_backends_agree_on_a_models_own_cells(bare_model):
     gradient, direction = fast.jtvec(point, weights), random_like(point, 9)
     np.testing.assert_allclose(gradient, direct.jtvec(point, weights), atol=1e-6 * abs(gradient).max())
     assert np.vdot(gradient, direction) == pytest.approx(np.vdot(weights, direct.jvec(point, direction)).real, rel=1e-6)
+
+
+def test_an_inversion_on_a_models_own_cells_keeps_them_under_boxes(bare_model):
+    boxed = emflow.Model(bare_model.earth.painted([Box((800, 1100), (-1e9, 1e9), (EAST + 200, EAST + 900), 30, 30)]))
+    data = survey([row(0.3, (-400, 0, 560, 80, 0), (1800, 100, 600, 70, 0), real=1e-12, imag=0, error=1e-14)])
+    result = emflow.invert(boxed, data, grid={"cells": "model"}, max_iterations=1, progress=False)
+    assert result.model.resistivity_v.shape == bare_model.resistivity_v.shape
+    np.testing.assert_allclose(predict(result.model, data, grid={"cells": "model"}), result.predicted.values, rtol=1e-3)
 
 
 def test_a_survey_outside_a_models_own_cells_is_refused(bare_model):

@@ -6,8 +6,9 @@ import pytest
 
 import emflow
 from conftest import JOB
+from emflow.io.run_folder import RunFolder
 from emflow.modelling import cost, shots, sketch
-from helpers import towed_line
+from helpers import row, survey, towed_line, write_slope
 
 
 @pytest.fixture
@@ -39,6 +40,8 @@ def no_solves(monkeypatch):
         ("refinement = 0.5", "order = 3", "'grid.order' is 3, but should be 2 or 4"),
         ("refinement = 0.5", '[solver]\nbackend = "petsc"', "should be 'layered' or 'direct'"),
         ("refinement = 0.5", '[inversion]\nmethod = "newton"', "should be 'nlcg'"),
+        ("600", '"600"', "without quotation marks"),
+        ("refinement = 0.5", 'refinement = 2\ncells = "model"', "has no effect"),
         ("600", "600 m", "not valid TOML.*line 3"),
     ],
 )
@@ -71,6 +74,30 @@ def test_a_survey_in_the_air_is_refused_with_a_hint(job, tmp_path, no_solves):
     with pytest.raises(emflow.InputError, match=r"data\.csv, row 3: the source .* in the air.*elevations"):
         emflow.read_job(job()).forward(tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_wire_that_sticks_out_of_the_sea_is_refused(no_solves):
+    data = survey([row(1, (0, 0, 20, 0, 90), (2000, 0, 600, 0, 0), source_length=200)])
+    with pytest.raises(emflow.InputError, match="one end of the source"):
+        emflow.forward(emflow.layered_model(seabed=600, resistivity=1), data)
+
+
+def test_a_steep_seabed_and_one_far_from_the_survey_are_pointed_out(job, tmp_path, caplog):
+    write_slope(tmp_path / "steep.xyz", east_slope=0, north_slope=0.2)
+    (tmp_path / "far.xyz").write_text("0 0 600\n1000 0 600.5\n")
+    for name, warning in (("steep", "slopes 11°"), ("far", "one coordinate system")):
+        assert warning not in caplog.text
+        emflow.read_job(job(text=JOB.replace("600", f'"{name}.xyz"'))).check()
+        assert warning in caplog.text
+
+
+def test_a_folder_that_another_run_is_writing_is_refused(job, tmp_path):
+    other = RunFolder(tmp_path / "out")
+    other.claim("invert", "another job", "")
+    with pytest.raises(emflow.InputError, match="another run is writing"):
+        emflow.read_job(job()).forward(other.path)
+    other.release()
+    emflow.read_job(job()).forward(other.path, progress=False)
 
 
 def test_an_inversion_needs_values_and_errors(no_solves):

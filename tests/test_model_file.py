@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 
 import emflow
+from emflow.earth.grid import Grid
+from emflow.earth.raster import on_grid
 from helpers import EAST, NORTH, predict, towed_line, write_slope
 
 BOX = {"easting": [EAST, EAST + 900], "northing": [NORTH - 500, NORTH + 700], "depth": [900, 1200], "resistivity": 30}
@@ -47,6 +49,33 @@ def test_the_required_variables_alone_are_enough_in_any_order_and_without_air(fl
     np.testing.assert_allclose(
         predict(saved(flat, tmp_path, bare), data, **COARSE), predict(flat, data, **COARSE), rtol=2e-3
     )
+
+
+def column_file(path, depth_edges, resistivity):
+    values = (("depth", "northing", "easting"), np.array(resistivity, float)[:, None, None])
+    edges = {"depth_edges": depth_edges, "northing_edges": [NORTH, NORTH + 1], "easting_edges": [EAST, EAST + 1]}
+    xr.Dataset({"resistivity_h": values, "resistivity_v": values}, edges).to_netcdf(path, engine="h5netcdf")
+
+
+@pytest.mark.parametrize(
+    ("depth_edges", "resistivity", "keys", "expected"),
+    [
+        ([600, 900, 2000], [2, 3], "", [1e8, 0.3, 2]),
+        ([-500, 0, 600, 2000], [1e8, 0.6, 2], "seabed = 600", [1e8, 0.6, 2]),
+        ([-500, 0, 600, 2000], [1e5, 0.25, 2], "", [1e5, 0.25, 2]),
+        ([-500, 400, 2000], [1e8, 2], "", [1e8, 1e8, 2]),
+        ([0, 600, 2000], [2, 2], "seabed = 600", [1e8, 0.3, 2]),
+    ],
+)
+def test_a_foreign_file_is_the_same_earth_to_a_forward_run_and_an_inversion(
+    job, tmp_path, depth_edges, resistivity, keys, expected
+):
+    column_file(tmp_path / "model.nc", depth_edges, resistivity)
+    earth = emflow.read_job(job(text=f'[model]\nfile = "model.nc"\n{keys}\n[[data]]\nfile = "data.csv"')).model.earth
+    cells = Grid(np.array([0, 350, 700, 880.0]), NORTH + np.array([-1e3, 1e3]), EAST + np.array([-1e3, 1e3]))
+    for form in (earth, on_grid(earth, cells)):
+        found = form.at(np.array([EAST]), np.array([NORTH]), np.array([[-10], [300], [800.0]]))[0, :, 0]
+        np.testing.assert_allclose(found, expected)
 
 
 def test_edits_to_the_sea_cells_count(flat, tmp_path):

@@ -15,7 +15,7 @@ from .grid import Grid
 from .surface import Surface
 
 # From this resistivity in ohm m, a cell counts as air.
-AIR_THRESHOLD = 1e6
+AIR_THRESHOLD = 1e5
 # A cell with less rock than this, in metres, has the seabed on its face, to rounding.
 _SLIVER = 1e-6
 
@@ -62,13 +62,9 @@ class Earth:
             yield from rock
         else:
             has_air = self.whole.resistivity[:, 0].max() >= AIR_THRESHOLD
-            top = np.full(easting.shape, self.whole.grid.depth_edges[0] if has_air else self._open_top)
-            yield Body(Cells.uniform(AIR_RESISTIVITY, AIR_RESISTIVITY), sky, top)
+            top = np.full(easting.shape, self.whole.grid.depth_edges[0])
+            yield Body(Cells.uniform(AIR_RESISTIVITY, AIR_RESISTIVITY) if has_air else self.sea.under_air(), sky, top)
             yield Body(self.whole, top, -sky)
-
-    @property
-    def _open_top(self) -> float:
-        return min(self.rock.grid.depth_edges[0], 0.0)
 
     def rock_bodies(self, easting: np.ndarray, northing: np.ndarray) -> list[Body]:
         seabed = self.seabed.depth_at(easting, northing)

@@ -24,13 +24,17 @@ def earth_from_cells(cells: Cells, seabed: Surface | None = None, sea: Sea | Non
     water = sea or _sea_in(cells, fixed)
     rock = Cells(cells.grid, filled_upward(cells.resistivity, fixed))
     earth = Earth(seabed, (Stratum(seabed, rock),), water, water.under_air(), cells.grid)
+    earth = _with_bodies_afloat(earth, cells, as_they_stand)
     return replace(earth, whole=cells) if as_they_stand else earth
 
 
-def with_bodies_afloat(earth: Earth, cells: Cells) -> Earth:
+def _with_bodies_afloat(earth: Earth, cells: Cells, as_they_stand: bool) -> Earth:
     """Keep whatever the fixed cells hold other than the earth's own sea and air."""
     plain = earth.cover.sampled_on(cells.grid).resistivity
     differs = earth.fixed & ~np.isclose(cells.resistivity, plain, rtol=1e-5).all(axis=0)
+    if as_they_stand:
+        # Air that reaches below sea level is a dry valley.
+        differs |= earth.fixed & (cells.resistivity[0] >= AIR_THRESHOLD) & (cells.grid.depth_edges[1:, None, None] > 0)
     if not differs.any():
         return earth
     levels = np.union1d(cells.grid.depth_edges, earth.cover.grid.depth_edges)
@@ -46,6 +50,16 @@ def with_sea(earth: Earth, sea: Sea) -> Earth:
 
 
 def with_seabed(earth: Earth, seabed: Surface) -> Earth:
+    """The sea is read off the cells again, unless they came with one of their own."""
+    if earth.whole:
+        # A file that is all rock has no sea to give, so only cells clearly unlike the rock below them count.
+        cells = earth.whole
+        fixed = cells_above(seabed, cells.grid)
+        rock = filled_upward(cells.resistivity, fixed)
+        water = fixed & (cells.resistivity[1] < 0.9 * rock[1])
+        sea = _sea_in(cells, water) if water.any() else earth.sea
+        rock = filled_upward(earth.strata[0].cells.resistivity, water)
+        earth = replace(earth, sea=sea, cover=sea.under_air(), strata=(Stratum(seabed, Cells(cells.grid, rock)),))
     return replace(earth, seabed=seabed, strata=(Stratum(seabed, earth.strata[0].cells),), whole=None)
 
 

@@ -72,3 +72,8 @@ class Model:
         coordinates = {axis: (axis, centres(edges), {"units": "m"}) for axis, edges in axes}
         attributes = {"units": "ohm m", "long_name": title}
         return xr.DataArray(self.values[direction], coordinates, DIMENSIONS, name, attributes)
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"the model is a {type(model).__name__}, but must come from `layered_model` or `read_model`.")

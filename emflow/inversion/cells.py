@@ -5,7 +5,8 @@ import numpy as np
 from ..earth.earth import Earth
 from ..earth.grading import Grading
 from ..earth.grid import Grid, to_frame
-from ..modelling.grids import Paths, sharp_edges
+from ..errors import InputError
+from ..modelling.grids import Paths, has_sharp_sides, sharp_edges
 from ..modelling.plan import Layout
 from ..options import InversionOptions
 
@@ -24,7 +25,12 @@ _INVARIANT = 0.1
 
 
 def inversion_grid(earth: Earth, layout: Layout, options: InversionOptions) -> Grid:
-    rotation = layout.common_rotation()
+    if layout.options.cells == "model":
+        for key in options.model_dump(include={"cell_width", "cell_height", "max_depth"}, exclude_none=True):
+            raise InputError(f"[inversion] '{key}' has no effect with [grid] cells = \"model\". Remove one of them.")
+        return earth.own_grid or earth.rock.grid
+    # Turned cells would blur the sides of bodies in the start model.
+    rotation = 0.0 if has_sharp_sides(earth) else layout.common_rotation()
     paths = layout.paths("source", np.arange(len(layout.data))).in_frame(rotation)
     width = options.cell_width or _width(paths)
     y_edges, x_edges = (_lateral_edges(earth, paths, axis, rotation, width) for axis in (1, 0))
@@ -76,6 +82,8 @@ def _depth_edges(
     growth = 0.0 if options.cell_height else _HEIGHT_GROWTH
     middle = float(np.median(under))
     seen = options.max_depth or middle + _SEEN_DEPTH * reach
+    if seen <= middle:
+        raise InputError(f"[inversion] 'max_depth' is {seen:g}, above the seabed. Give a depth below sea level.")
     depths = np.linspace(under.min(), max(seen, under.max()), 200)
     grading = Grading()
     grading.demand(depths[:-1], depths[1:], height + growth * (depths[1:] - middle).clip(0), _PADDING_GROWTH)

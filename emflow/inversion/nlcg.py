@@ -11,15 +11,15 @@ from .optimiser import Memory, Objective, Point
 
 _ARMIJO = 1e-4
 _TRIALS = 4
-# Within this many steps of the old base, interpolation does not amplify that base's own error.
-_FARTHEST_BASE = 2.0
-# The most that a step may change any log resistivity, and the first step's change.
-_LARGEST_CHANGE, _FIRST_CHANGE = 1.2, 0.6
+# The base lies at most this many steps on. Farther out the line is no parabola, and the step's end serves.
+_FARTHEST_BASE, _FARTHEST_MINIMUM = 1.7, 2.5
+# The misfit can explode past its minimum, so the most that a step changes any log resistivity grows gradually.
+_LEAST_LIMIT, _LARGEST_LIMIT, _LIMIT_GROWTH = 0.4, 1.2, 1.5
 
 
 class Nlcg:
     def restarted(self, memory: Memory) -> Memory:
-        return {key: memory[key] for key in ("step",) if key in memory}
+        return {key: memory[key] for key in ("step",) if key in memory} | {"limit": np.array(_LARGEST_LIMIT)}
 
     def step(self, objective: Objective, point: Point, memory: Memory) -> Memory | None:
         if "base" in memory:
@@ -39,20 +39,22 @@ class Nlcg:
         slope, largest = np.vdot(direction, gradient), abs(direction).max()
         if not slope < 0:
             return None
-        step = min(float(memory.get("step", _FIRST_CHANGE / largest)), _LARGEST_CHANGE / largest)
+        limit = float(memory.get("limit", _LEAST_LIMIT))
+        step = min(float(memory.get("step", np.inf)), limit / largest)
         for _ in range(trials):
             trial = objective.evaluate(base + step * direction)
             bend = np.vdot(direction, trial.gradient) - slope
             minimum = -slope / bend if bend > 0 else np.inf  # in steps
             if trial.value < point.value + _ARMIJO * step * slope:
-                share = min(minimum, _FARTHEST_BASE, _LARGEST_CHANGE / largest / step)
+                share = min(minimum, _FARTHEST_BASE) if minimum < _FARTHEST_MINIMUM else 1.0
                 return {
                     "base": base + share * step * direction,
                     "gradient": gradient + share * (trial.gradient - gradient),
                     "direction": direction,
                     "old_gradient": gradient,
                     "old_norm": -np.vdot(steepest, gradient),
-                    "step": np.array(step * min(minimum, 2 * _FARTHEST_BASE) ** 0.7),
+                    "step": np.array(step * min(minimum, 4.0) ** 0.7),
+                    "limit": np.clip(_LIMIT_GROWTH * step * largest, _LEAST_LIMIT, _LARGEST_LIMIT),
                 }
             step *= np.clip(minimum, 0.1, 0.5)
         return None

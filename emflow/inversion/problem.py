@@ -46,8 +46,7 @@ class Problem:
     ) -> "Problem":
         """`cells` is the grid of a run that is resumed."""
         data = layout.data
-        own_cells = layout.options.cells == "model"
-        cells = start.rock.grid if own_cells else cells or inversion_grid(start, layout, options)
+        cells = (layout.options.cells == "automatic" and cells) or inversion_grid(start, layout, options)
         vector, sketch = 16.0 * cells.cell_count, Sketch.memory_bytes(cells.cell_count, layout.solves)
         each, root = _COPIES * vector + sketch, _ROOT_COPIES * vector + 3 * sketch
         require_memory(
@@ -58,7 +57,7 @@ class Problem:
         physics = CsemPhysics(start, layout, solver, cells.rotation_deg)
         cost = estimate_cost(start, physics, for_gradient=True, rank_bytes=each, root_bytes=root)
         cost.require_memory()
-        earth = start if own_cells else on_grid(start, cells)
+        earth = start if cells is start.rock.grid else on_grid(start, cells)
         return cls(earth, data, physics, Misfit(physics, earth, data), options, cost)
 
     @property
@@ -72,7 +71,12 @@ class Problem:
         def fit(parameters: np.ndarray, with_sketch: bool) -> Fit:
             ranks.from_root(with_sketch)
             ranks.broadcast(np.ascontiguousarray(parameters))
-            return self.misfit.fit(parameters, with_sketch)
+            try:
+                return self.misfit.fit(parameters, with_sketch)
+            except Exception as error:
+                if not ranks.all_know(error):
+                    ranks.abort(error)
+                raise
 
         def steer() -> State:
             try:

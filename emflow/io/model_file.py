@@ -7,11 +7,12 @@ import numpy as np
 
 from ..earth.cells import Cells, Sea
 from ..earth.earth import Earth
-from ..earth.from_cells import earth_from_cells, with_bodies_afloat
+from ..earth.from_cells import earth_from_cells
 from ..earth.grid import Grid, centres
 from ..earth.model import DIMENSIONS, Model
 from ..earth.surface import Surface
 from ..errors import InputError
+from ..progress import log
 from .files import PathLike, replacing, require_known_version
 from .netcdf import load_dataset
 
@@ -125,7 +126,8 @@ def _under_its_seabed(path: Path, dataset: "xr.Dataset", cells: Cells) -> Earth:
             cells, seabed, Sea(dataset["sea_top"].to_numpy(), dataset["sea_resistivity"].to_numpy())
         )
         water = earth.fixed & (centres(grid.depth_edges) > 0)[:, None, None]
-        kept = np.isclose(earth.cover.sampled_on(grid).resistivity[0], cells.resistivity[0], rtol=1e-5)
+        kept = np.isclose(earth.sea.under_air().sampled_on(grid).resistivity[0], cells.resistivity[0], rtol=1e-5)
         if 2 * kept[water].sum() >= water.sum():
-            return with_bodies_afloat(earth, cells)
-    return with_bodies_afloat(earth_from_cells(cells, seabed), cells)
+            return earth
+        log.warning("Warning: %s: the sea's cells differ from 'sea_resistivity', and the cells are used.", path)
+    return earth_from_cells(cells, seabed)

@@ -22,6 +22,9 @@ def parse_numbers(cells: pd.DataFrame, delimiter: str, place: Callable[[int, str
             row, column = divmod(int(index), cells.shape[1])
             raise InputError(f"{place(row, cells.columns[column])} is '{cells.iat[row, column]}', {problem}")
 
+    # A mantissa has no thousands, so its mark says nothing of the others'.
+    scientific = texts.str.fullmatch(r"[+-]?\d*[.,]\d*[eE][+-]?\d+").astype(bool)
+    mantissas, texts = texts.str.replace(",", ".", regex=False), texts.mask(scientific, "0")
     commas, points = texts.str.contains(",", regex=False), texts.str.contains(".", regex=False)
     if commas.any():
         comma_groups, point_groups = _grouped(texts, ",", "."), _grouped(texts, ".", ",")
@@ -36,6 +39,7 @@ def parse_numbers(cells: pd.DataFrame, delimiter: str, place: Callable[[int, str
                 "and the rest of the file does not settle whether that comma marks decimals or thousands. "
                 "Save every number with a decimal point and no separators.",
             )
+    texts = texts.mask(scientific, mantissas)
     refuse(
         ~texts.str.fullmatch(_PLAIN).astype(bool),
         "but must be a finite number. Correct it, or remove the row.",

@@ -1,6 +1,8 @@
 """An output folder, and the record in it of which job it belongs to."""
 
 import json
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,7 @@ class RunFolder:
         self.history = self.path / "history.csv"
         self.checkpoint = self.path / "checkpoint.h5"
         self.report = self.path / "report.html"
+        self._held = ExitStack()
 
     def require_free(self, command: str, fingerprint: str) -> None:
         results = self.predicted, self.observed, self.model, self.history, self.checkpoint, self.report
@@ -43,6 +46,8 @@ class RunFolder:
             raise InputError(
                 f"{self.path}: cannot make the output folder ({error.strerror}). Choose another."
             ) from None
+        self._lock()
+        self.require_free(command, fingerprint)  # a run may have ended in between
         record = {
             "format_version": FORMAT_VERSION,
             "command": command,
@@ -50,6 +55,24 @@ class RunFolder:
             "job": job,
         }
         write_text(self.record, json.dumps(record, indent=1))
+
+    def release(self) -> None:
+        self._held.close()
+
+    def _lock(self) -> None:
+        """Keep other runs out until `release`, or until this process ends in any way."""
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        try:
+            fcntl.flock(self._held.enter_context(self.log.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{self.path}: another run is writing this folder. Wait for it, or choose another."
+            ) from None
+        except OSError:
+            pass  # some cluster file systems have no locks
 
     def note(self, **facts: object) -> None:
         write_text(self.record, json.dumps(self.read_record() | facts, indent=1))

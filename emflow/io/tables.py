@@ -19,7 +19,8 @@ _DELIMITERS = (";", "\t", ",", "|", " ")
 _LINES_SEARCHED = 50
 _EMPTY = re.compile(r'([\s,;|]|"")*$')
 # A spreadsheet quotes a comment that holds its delimiter, and pads it with empty cells.
-_COMMENT = re.compile(r'\s*#|"#[^"]*"[\s,;]*$')
+# An error that it left in a first cell, such as #DIV/0!, is not a comment.
+_COMMENT = re.compile(r'\s*#(?!(N/A|[A-Z/0]+[!?])[,;\t])|"#[^"]*"[\s,;]*$')
 _NUMBER_START = re.compile(r"[-+−]?[.,]?\d|[-+]?(nan|inf)$", re.IGNORECASE)
 # A spreadsheet would run text that starts like this as a formula, and a reader would skip a comment.
 _UNSAFE_TEXT = r"'*(?:[=+\-@#\t\r])"

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..earth.model import Model
+from ..earth.model import Model, require_model
 from ..io.csem_table import write_data
 from ..io.files import PathLike
 from ..io.run_folder import RunFolder
@@ -50,6 +50,7 @@ def forward(
     `solver` take the keys of those tables of a job. With `output`, the result is also written to that
     folder, and `job` is kept there as text to say what made it.
     """
+    require_model(model)
     rows, ranks = CsemData.joined(data), world()
     grid_options, solver_options = GridOptions.parse(grid, "grid"), SolverOptions.parse(solver, "solver")
     wanted = _Noise.parse({"noise": noise, "seed": seed}, "forward")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..earth.grid import Grid
-from ..earth.model import Model
+from ..earth.model import Model, require_model
 from ..earth.raster import facing_north
 from ..inversion.problem import Problem
 from ..inversion.state import State
@@ -59,6 +59,7 @@ def invert(
     `target_rms`, are arguments of their own. With `output`, each iteration is written to that folder and
     a second call resumes from it; `job` is kept there as text to say what made it.
     """
+    require_model(start)
     rows, ranks = CsemData.joined(data), world()
     rows.require_measured()
     grid_options, solver_options = GridOptions.parse(grid, "grid"), SolverOptions.parse(solver, "solver")

@@ -93,6 +93,8 @@ def _read_selected(table: DataTable, folder: Path) -> CsemData:
 def _toml_cure(text: str) -> str:
     if any(mark in text for mark in "“”‘’"):
         return "Use straight quotation marks, not curly ones."
+    if "\u00a0" in text:
+        return "Replace non-breaking spaces with plain ones."
     if "\\" in text:
         return "Write paths with forward slashes."
     return "Quote text, write numbers like 0.5 or 1e-3, and give each key once."

@@ -67,6 +67,12 @@ def build_model(table: ModelTable, folder: Path) -> Model:
             earth = with_seabed(earth, surface(table.seabed))
         if table.sea_resistivity is not None:
             earth = with_sea(earth, _sea(table.sea_resistivity, folder))
+        if earth.whole:
+            depths = earth.seabed.points[:, 2]
+            log.info(
+                "%s gives no seabed. From its cells, it lies at %g to %g m, under water of %g ohm m.",
+                *(table.file, depths.min(), depths.max(), earth.sea.resistivity[-1]),
+            )
     sides = [[(low, high) for low, high in (box.depth, box.northing, box.easting)] for box in table.boxes]
     return Model(earth.painted([Box(z, y, x, *box.pair) for (z, y, x), box in zip(sides, table.boxes, strict=True)]))
 

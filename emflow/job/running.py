@@ -33,10 +33,11 @@ class _Log(logging.Handler):
 
 
 class Run:
-    def __init__(self, record: _Log) -> None:
-        self._log = record
+    def __init__(self, record: _Log, stack: ExitStack) -> None:
+        self._log, self._stack = record, stack
 
     def claim(self, folder: RunFolder, command: str, fingerprint: str, job: str) -> None:
+        self._stack.callback(folder.release)
         world().on_root(lambda: folder.claim(command, fingerprint, job))
         self._log.folder = folder
 
@@ -50,7 +51,7 @@ def running(progress: bool) -> Iterator[Run]:
             stack.enter_context(shown(progress))
             stack.enter_context(handled_by(record))
         try:
-            yield Run(record)
+            yield Run(record, stack)
         except EmflowError as error:
             if world().is_root:
                 record.emit(log.makeRecord(log.name, logging.ERROR, "", 0, "Error: %s", (error,), None))

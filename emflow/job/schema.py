@@ -1,5 +1,6 @@
 """The keys of a job file."""
 
+import re
 from os import PathLike, fspath
 from typing import Annotated, Any, Self
 
@@ -30,8 +31,17 @@ class SeaLayers(Options):
     resistivity: list[Finite]
 
 
-FileName = Annotated[str, BeforeValidator(lambda name: fspath(name) if isinstance(name, PathLike) else name)]
-Depth = Annotated[Finite | FileName, _either("a depth in metres, or the name of a surface file")]
+def _file_name(name: Any) -> Any:
+    name = fspath(name) if isinstance(name, PathLike) else name
+    if isinstance(name, str) and re.fullmatch(r"[\d\s.,+-]*", name):
+        raise ValueError(f"is {name!r}, but should name a file.")
+    return name
+
+
+FileName = Annotated[str, BeforeValidator(_file_name)]
+Depth = Annotated[
+    Finite | FileName, _either("a depth in metres without quotation marks, or the name of a surface file")
+]
 SeaResistivity = Annotated[
     Positive | FileName | SeaLayers,
     _either("a resistivity above 0, or a table with columns top and resistivity, or the name of one"),

@@ -24,12 +24,14 @@ _FARTHEST_SKIN_DEPTHS = 14.0
 _CELLS_IN_FOOTPRINT = 24.0
 # Fields are singular at the corners of a body, where no stencil is of high order. Cells shrink to this share.
 _CORNER = 0.4
+# Only at the strongest few, or a staircase of cells would refine the whole grid.
+_MOST_CORNERS = 12
 # The airwave falls only with the cube of distance, so the walls are this many offsets away.
 _PADDING_OFFSETS = 8.0
 _PADDING_GROWTH = 0.8
 
 _LEVELS_IN_OFFSET = 24.0
-_LEVELS_IN_SEA_SKIN_DEPTH = 12.0
+_LEVELS_IN_SEA, _LEVELS_IN_SEA_SKIN_DEPTH = 5.0, 12.0
 _LEVELS_IN_ROCK_SKIN_DEPTH = 11.0
 # A signal that has crossed this many skin depths of sea or rock, and must come back, is lost in the noise.
 _LOST_SKIN_DEPTHS = 5.0
@@ -154,7 +156,7 @@ def _lateral_edges(paths: Paths, axis: int, skin_depth: float, sharp: np.ndarray
     growth = _LATERAL_GROWTH[order]
     grading = Grading()
     grading.demand(lower, upper, sizes, growth / np.sqrt(options.refinement))
-    near = sharp[(sharp > lower.min() - reach / 4) & (sharp < upper.max() + reach / 4)]
+    near = sharp[(sharp > lower.min() - reach / 4) & (sharp < upper.max() + reach / 4)][:_MOST_CORNERS]
     grading.demand(near, near, _CORNER * sizes.max(), growth)
     padding = _PADDING_OFFSETS * reach
     edges = grading.edges(lower.min() - reach / 2, upper.max() + reach / 2, list(sharp))
@@ -184,6 +186,10 @@ def _depth_edges(earth: Earth, paths: Paths, profile: _Profile, options: GridOpt
         losses = np.maximum(depths.min() - heights, heights - depths.max()).clip(0) / sea_skin
         lost = np.exp(np.clip(losses - _LOST_SKIN_DEPTHS, 0, 20) / 2)
         grading.demand(heights, heights, sea_skin / _LEVELS_IN_SEA_SKIN_DEPTH * lost / fineness, _AIR_GROWTH)
+
+        # Fields on the seabed are extrapolated from the water, which needs a few levels however shallow it is.
+        shallowest = max(seabeds[seabeds > 0].min(), seabeds.max() / 10)
+        grading.demand(0.0, shallowest, shallowest / _LEVELS_IN_SEA / fineness, _AIR_GROWTH)
 
     # In the rock, coarser as the signal fades and as resolution does.
     below = centres(profile.steps)[:, None]

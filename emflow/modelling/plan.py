@@ -13,7 +13,7 @@ from ..progress import counted, log
 from ..survey.csem import ENDS, CsemData
 from ..survey.dipoles import Dipoles
 from .grids import SHORTEST_OFFSET_M, Paths, best_rotation, design_grid, has_sharp_sides
-from .placement import placed
+from .placement import placed, warn_if_elsewhere, warn_if_steep
 
 # Sources share a grid if they lie within this share of their longest offset of one another.
 _GROUP_RADIUS = 0.07
@@ -36,6 +36,8 @@ class Layout:
     def __init__(self, earth: Earth, data: CsemData, options: GridOptions) -> None:
         self.data, self.options = data, options
         self.dipoles = {end: placed(data, end, earth.seabed, options.seabed_tolerance) for end in ENDS}
+        warn_if_elsewhere(earth, data)
+        warn_if_steep(earth, data, self.dipoles["receiver"])
         self._groups = list(self._group())
         self.solves = sum(len(shots) for _, _, shots in self._groups)
         everything = self.paths("source", np.arange(len(data)))

@@ -68,7 +68,7 @@ class Workspace:
             role = " (the source, by reciprocity)" if end == "receiver" else ""
             raise SolveError(
                 f"the solve at {self.task.frequency_hz:g} Hz for the {data.describe(end, row)}{role} "
-                f"did not converge: {error}. Raise [solver] 'max_iterations' or 'tolerance'."
+                f"did not converge: {error}. Raise [solver] 'max_iterations', and run again."
             ) from None
         self.solves += 1
         self.iterations += iterations

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..earth.model import Model
+from ..earth.model import Model, require_model
 from ..errors import InputError
 from ..options import GridOptions, SolverOptions
 from ..survey.csem import CsemData
@@ -29,6 +29,7 @@ class Simulation:
         grid: Mapping[str, Any] | None = None,
         solver: Mapping[str, Any] | None = None,
     ) -> None:
+        require_model(model)
         self._model = Model(model.gridded)
         layout = Layout(model.earth, CsemData.joined(data), GridOptions.parse(grid, "grid"))
         self._physics = CsemPhysics(model.earth, layout, SolverOptions.parse(solver, "solver"), rotation_deg=0.0)

@@ -12,7 +12,7 @@ from emflow_solvers import Mesh
 
 from ..earth.cells import Cells
 from ..earth.columns import ColumnIntegral
-from ..earth.earth import Earth
+from ..earth.earth import Body, Earth
 from ..earth.grid import Grid, centres, containing, lattice, overlap
 
 
@@ -81,7 +81,7 @@ class Upscaling:
             x = centres(grid.x_edges) if component == 0 else grid.x_edges[1:]
             y = centres(grid.y_edges) if component == 1 else grid.y_edges[1:]
             total = np.zeros(grid.shape)
-            for cells, top, bottom in earth.bodies(*lattice(x, y, grid.rotation_deg)):
+            for cells, top, bottom in _bodies(earth, grid, lattice(x, y, grid.rotation_deg), component == 2):
                 cells = aligned.get(cells, cells)
                 integral = ColumnIntegral(cells.grid.depth_edges, grid.depth_edges, top, bottom, component < 2)
                 average = _Average(cells, grid, component, integral)
@@ -107,3 +107,13 @@ class Upscaling:
             weights = average.integral.transposed(edge_weights[:, component] * self._per_integral(component))
             gradient[average.direction] += average.adjoint(weights)
         return gradient
+
+
+def _bodies(earth: Earth, grid: Grid, places: tuple[np.ndarray, np.ndarray], vertical: bool) -> list[Body]:
+    """On land, a cut cell's vertical edge is all rock. Any air in it would insulate the rock about the node above."""
+    bodies = list(earth.bodies(*places))
+    if not vertical or earth.whole:
+        return bodies
+    ground = bodies[0].bottom
+    raised = np.where(ground <= 0, grid.depth_edges[containing(grid.depth_edges, ground + 1e-6)], ground)
+    return [Body(cells, *(np.where(side == ground, raised, side) for side in sides)) for cells, *sides in bodies]

@@ -1,0 +1,34 @@
+"""Files written in each released format version must keep opening. Never write tests/stored again."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import emflow
+from emflow.survey.csem import rms
+
+VERSIONS = sorted((Path(__file__).parent / "stored").iterdir())
+
+
+@pytest.fixture(params=VERSIONS, ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return Path(shutil.copytree(request.param, tmp_path / "stored"))
+
+
+def test_the_model_still_predicts_its_table(stored):
+    model, predicted = emflow.read_model(stored / "run/model.nc"), emflow.read_data(stored / "run/csem.csv")
+    assert rms(predicted, emflow.forward(model, predicted, progress=False).values) < 1
+
+
+def test_the_report_can_be_written_again(stored):
+    assert "after 1 iteration" in emflow.write_report(stored / "run").read_text()
+
+
+def test_the_run_resumes(stored):
+    before = (stored / "run/history.csv").read_text().splitlines()
+    job = stored / "job.toml"
+    job.write_text(job.read_text().replace("max_iterations = 1", "max_iterations = 2"))
+    history = emflow.read_job(job).invert(stored / "run", progress=False).history
+    assert (stored / "run/history.csv").read_text().splitlines()[:3] == before
+    assert history["rms"][2] < history["rms"][1]
