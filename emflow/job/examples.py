@@ -1,6 +1,7 @@
 """Ready jobs, each with synthetic data that are modelled when it is written."""
 
 import shutil
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pandas as pd
 from ..earth.grid import to_frame
 from ..errors import InputError
 from ..io.csem_table import write_data
-from ..io.files import PathLike, replacing, write_text
+from ..io.files import PathLike, write_text
 from ..parallel import world
 from ..progress import log, shown
 from ..survey.csem import CsemData
@@ -18,6 +19,7 @@ from .job import read_job
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _JOBS = ("job.toml", "truth.toml")
+_FILES = (*_JOBS, "seabed.xyz", "survey.csv", "csem.csv")
 _NOISE, _SEED = 0.03, 1
 _ORIGIN = (500_000.0, 6_500_000.0)
 _TOW_HEIGHT_M, _TOW_STEP_M = 40.0, 250.0
@@ -35,7 +37,7 @@ class _Survey:
 
 
 EXAMPLES = {
-    "demo": _Survey(90.0, (-1500.0, 0.0, 1500.0), (-2000.0, 0.0, 2000.0), (0.5,), (1500.0, 6000.0)),
+    "demo": _Survey(90.0, (-1500.0, 0.0, 1500.0), (-2000.0, 0.0, 2000.0), (0.25, 1.0), (1500.0, 6000.0)),
     "line": _Survey(60.0, (0.0,), (-3000.0, -1500.0, 0.0, 1500.0, 3000.0), (0.25, 0.75), (1200.0, 7000.0)),
 }
 
@@ -45,26 +47,35 @@ def write_example(name: str, folder: PathLike, *, progress: bool = True) -> Path
     folder = Path(folder)
     if name not in EXAMPLES:
         raise InputError(f"there is no example called '{name}'. Choose from: {', '.join(EXAMPLES)}.")
-    with shown(progress and world().is_root):
-        world().on_root(lambda: _write_inputs(name, folder))
-        observed = read_job(folder / "truth.toml").forward(noise=_NOISE, seed=_SEED, progress=progress)
-        world().on_root(lambda: write_data(observed, folder / "csem.csv"))
+    ranks = world()
+    with shown(progress and ranks.is_root):
+        # The files appear only once all are made, so that an interrupted example can be written again.
+        scratch = ranks.on_root(lambda: _scratch_in(folder))
+        try:
+            ranks.on_root(lambda: _write_inputs(name, scratch))
+            observed = read_job(scratch / "truth.toml").forward(noise=_NOISE, seed=_SEED, progress=progress)
+            ranks.on_root(lambda: write_data(observed, scratch / "csem.csv"))
+            ranks.on_root(lambda: [(scratch / file).replace(folder / file) for file in _FILES])
+        finally:
+            if ranks.is_root:
+                shutil.rmtree(scratch)
         log.info("Wrote the example. Invert it with: emflow invert %s -o %s", folder / "job.toml", folder / "run")
     return folder / "job.toml"
 
 
-def _write_inputs(name: str, folder: Path) -> None:
-    if found := [file for file in (*_JOBS, "seabed.xyz", "survey.csv", "csem.csv") if (folder / file).exists()]:
-        raise InputError(
-            f"{folder}: it already holds {', '.join(found)}, which will not be overwritten. Choose another folder."
-        )
+def _scratch_in(folder: Path) -> Path:
+    if found := ", ".join(file for file in _FILES if (folder / file).exists()):
+        raise InputError(f"{folder}: it already holds {found}, which will not be overwritten. Choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=".example-", dir=folder))
     except OSError as error:
-        raise InputError(f"{folder}: cannot make the folder ({error.strerror}). Choose another.") from None
+        raise InputError(f"{folder}: cannot write in the folder ({error.strerror}). Choose another.") from None
+
+
+def _write_inputs(name: str, folder: Path) -> None:
     for job in _JOBS:
-        with replacing(folder / job) as scratch:
-            shutil.copyfile(_TEMPLATES / name / job, scratch)
+        shutil.copyfile(_TEMPLATES / name / job, folder / job)
     east, north = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-12e3, 12e3, 13)] * 2))
     points = zip(_ORIGIN[0] + east, _ORIGIN[1] + north, _seabed(east, north), strict=True)
     write_text(

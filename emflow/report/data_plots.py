@@ -84,7 +84,9 @@ def curves(predicted: CsemData, observed: CsemData | None) -> Figure:
         fit = f", RMS {np.sqrt(gather['square'].mean()):.2f}" if observed else ""
         if abs(gather["predicted"]).any():
             plain_log_ticks(amplitude)
-        amplitude.set(title=f"{name[:70]}, {component}{fit}", xlabel="offset (km)", ylabel=_UNITS[component[0]])
+        amplitude.set_title(name[:75], loc="left")
+        phase.set_title(f"{component}{fit}", loc="right")
+        amplitude.set(xlabel="offset (km)", ylabel=_UNITS[component[0]])
         phase.set(xlabel="offset (km)", ylabel="phase (°)")
     for frequency, colour in colours.items():
         figure.axes[1].plot([], [], color=colour, label=f"{frequency:g} Hz")
