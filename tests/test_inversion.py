@@ -146,6 +146,17 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(reservoir_data, tmp_path)
     assert list(history["solves"]) == list(whole.history["solves"])
 
 
+def test_a_run_that_fails_later_leaves_no_result_but_can_be_reported_and_resumed(reservoir_data, tmp_path):
+    # The start is layered, so its own solves need no iteration.
+    with pytest.raises(emflow.SolveError):
+        emflow.invert(START, reservoir_data, output=tmp_path, solver={"max_iterations": 1}, **QUICK)
+    assert not {"csem.csv", "model.nc"} & {path.name for path in tmp_path.iterdir()}
+    assert "Not finished" in emflow.write_report(tmp_path).read_text()
+    emflow.invert(START, reservoir_data, output=tmp_path, max_iterations=1, **QUICK)
+    assert "Resuming after iteration 0" in (tmp_path / "emflow.log").read_text()
+    assert not list(tmp_path.glob("unfinished*"))
+
+
 def test_data_that_cannot_be_fitted_stop_the_run_early(reservoir_data, tmp_path):
     table = reservoir_data.select(frequencies=[0.3]).table.query("receiver == 'R0'")
     clash = emflow.CsemData(pd.concat([table, table.assign(real=2 * table["real"], imag=2 * table["imag"])]))

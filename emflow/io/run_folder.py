@@ -21,6 +21,9 @@ class RunFolder:
         self.predicted = self.path / "csem.csv"
         self.observed = self.path / "csem_observed.csv"
         self.model = self.path / "model.nc"
+        # Under these names until an inversion ends, so that they are never taken for its result.
+        self.unfinished_predicted = self.path / "unfinished_csem.csv"
+        self.unfinished_model = self.path / "unfinished_model.nc"
         self.history = self.path / "history.csv"
         self.checkpoint = self.path / "checkpoint.h5"
         self.report = self.path / "report.html"
@@ -55,6 +58,19 @@ class RunFolder:
             "job": job,
         }
         write_text(self.record, json.dumps(record, indent=1))
+
+    def finish(self, outcome: str) -> None:
+        self.unfinished_model.replace(self.model)
+        self.unfinished_predicted.replace(self.predicted)
+        self.note(outcome=outcome)
+
+    @property
+    def latest_predicted(self) -> Path:
+        return self.unfinished_predicted if self.unfinished_predicted.exists() else self.predicted
+
+    @property
+    def latest_model(self) -> Path:
+        return self.unfinished_model if self.unfinished_model.exists() else self.model
 
     def release(self) -> None:
         self._held.close()

@@ -137,7 +137,7 @@ def _conclude(state: State | None, options: InversionOptions, folder: RunFolder 
     else:
         outcome += "that is the limit. Raise [inversion] 'max_iterations' and run again to go on."
     if folder:
-        folder.note(outcome=outcome)
+        folder.finish(outcome)
         write_report(folder.path)
     return outcome
 
@@ -151,11 +151,11 @@ def _result(
 
 
 def _write(result: InversionResult, observed: CsemData, folder: RunFolder, job: str) -> None:
-    write_model(result.model, folder.model, job=job)
-    write_data(result.predicted, folder.predicted)
-    write_table(folder.history, result.history)
     if not folder.observed.exists():
         write_data(observed, folder.observed)
+    write_model(result.model, folder.unfinished_model, job=job)
+    write_table(folder.history, result.history)
+    write_data(result.predicted, folder.unfinished_predicted)
 
 
 def _on_every_rank(problem: Problem, state: State | None) -> InversionResult:

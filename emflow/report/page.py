@@ -29,11 +29,9 @@ class _Picture(NamedTuple):
 def write_page(path: Path) -> Path:
     folder = RunFolder(path)
     record = folder.read_record()
-    if not folder.predicted.exists():
-        raise InputError(
-            f"{path}: the run has no results yet. Run the job until it has written {folder.predicted.name}."
-        )
-    predicted = read_data(folder.predicted)
+    if not folder.latest_predicted.exists():
+        raise InputError(f"{path}: the run has no results yet. Run the job, and try again.")
+    predicted = read_data(folder.latest_predicted)
     page: dict[str, Any] = {"name": path.resolve().name, "job": record.get("job", ""), "tables": {}}
     page["facts"] = {"Data": f"{len(predicted):,} rows at {predicted.frequencies_text()} Hz"}
     with matplotlib.rc_context(_STYLE):
@@ -52,9 +50,9 @@ def write_page(path: Path) -> Path:
 
 
 def _add_inversion(page: dict[str, Any], folder: RunFolder, record: dict[str, Any]) -> None:
-    observed, predicted = read_data(folder.observed), read_data(folder.predicted)
+    observed, predicted = read_data(folder.observed), read_data(folder.latest_predicted)
     history = read_table(folder.history, ("iteration", "rms", "misfit", "smoothness", "solves", "seconds")).frame
-    view = model_plots.View(read_model(folder.model), observed)
+    view = model_plots.View(read_model(folder.latest_model), observed)
     last = history.iloc[-1]
     page["outcome"] = record.get("outcome", "Not finished.")
     page["facts"]["RMS"] = f"{history['rms'].iloc[0]:.2f} at the start, {last['rms']:.3f} at the end"
