@@ -23,9 +23,11 @@ OPTIMISERS: dict[str, Optimiser] = {"nlcg": Nlcg()}
 # The first weight lets the model bend only over this share of the longest offset, which leaves it a bulk shift.
 _FIRST_LENGTH = 0.3
 _FIRST_COOLING, _COOLING = 300.0, 5.0
-# The Jacobian is sketched again at every so many steps, and the weight then falls.
+# The Jacobian is sketched again at every so many steps, and the weight then falls;
 _SKETCH_STEPS = 4
-# It falls sooner if a step, other than a stage's first, lowers the objective by less than this share.
+# but only while those steps lower the misfit by this share, since a new sketch restarts the optimiser.
+_STALE_GAIN = 0.12
+# The weight falls sooner if a step, other than a stage's first, lowers the objective by less than this share.
 _SLOW_GAIN = 0.04
 # Below this share of the misfit, the smoothness term holds nothing back and its weight stays as it is.
 _BINDING = 0.025
@@ -65,7 +67,7 @@ class Driver:
         """Take one step, or find that none is left at this weight."""
         clock, optimiser = self._clock(), OPTIMISERS[self.options.method]
         # A sketch comes with a gradient, from the same fields.
-        with_sketch = (state.iteration + 2) % _SKETCH_STEPS == 0
+        with_sketch = _is_sketch_due(state)
         lowest, highest = np.minimum(state.parameters, _LOWEST), np.maximum(state.parameters, _HIGHEST)
         latest, sketch = state, state.sketch
         fits: list[Fit] = []
@@ -117,6 +119,14 @@ class Driver:
         row = {"iteration": len(state.history), "rms": self.rms(fit.predicted), "misfit": fit.value}
         row |= {"smoothness": smoothness, "smoothness_weight": state.weight}
         return replace(state, history=(*state.history, row | self._spent(state, clock)))
+
+
+def _is_sketch_due(state: State) -> bool:
+    """The first is due one step early, to end the bulk stage."""
+    if (state.iteration + 2) % _SKETCH_STEPS:
+        return False
+    earlier = state.history[-1 - _SKETCH_STEPS]["misfit"] if state.iteration >= _SKETCH_STEPS else np.inf
+    return state.history[-1]["misfit"] < (1 - _STALE_GAIN) * earlier
 
 
 def _cooled(state: State) -> State:

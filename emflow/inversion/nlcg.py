@@ -11,8 +11,8 @@ from .optimiser import Memory, Objective, Point
 
 _ARMIJO = 1e-4
 _TRIALS = 4
-# The base lies at most this many steps on. Farther out the line is no parabola, and the step's end serves.
-_FARTHEST_BASE, _FARTHEST_MINIMUM = 1.7, 2.5
+# Within this many steps of the old base, interpolation does not amplify that base's own error.
+_FARTHEST_BASE = 2.0
 # The misfit can explode past its minimum, so the most that a step changes any log resistivity grows gradually.
 _LEAST_LIMIT, _LARGEST_LIMIT, _LIMIT_GROWTH = 0.4, 1.2, 1.5
 
@@ -46,7 +46,7 @@ class Nlcg:
             bend = np.vdot(direction, trial.gradient) - slope
             minimum = -slope / bend if bend > 0 else np.inf  # in steps
             if trial.value < point.value + _ARMIJO * step * slope:
-                share = min(minimum, _FARTHEST_BASE) if minimum < _FARTHEST_MINIMUM else 1.0
+                share = min(minimum, _FARTHEST_BASE, limit / (step * largest))
                 return {
                     "base": base + share * step * direction,
                     "gradient": gradient + share * (trial.gradient - gradient),
