@@ -1,11 +1,8 @@
 """The memory and time that a pass over all tasks will take."""
 
-import time
 from dataclasses import dataclass
 
-import numpy as np
-
-from emflow_solvers import DirectSolver, LayeredSolver
+from emflow_solvers import DirectSolver, LayeredSolver, product_rate
 
 from ..earth.earth import Earth
 from ..earth.grid import containing
@@ -21,7 +18,7 @@ _UPSCALING_BYTES, _GRADIENT_BYTES = 50.0, 72.0
 # Set-up and the float64 passes cost about as much as this many iterations.
 _TYPICAL_ITERATIONS, _OVERHEAD_ITERATIONS = 24, 8
 # Transforms take this many flops for each cell and each cell across, and are about this share of a solve.
-_TRANSFORM_FLOPS, _TRANSFORM_SHARE = 24.0, 0.45
+_TRANSFORM_FLOPS, _TRANSFORM_SHARE = 24.0, 0.4
 
 
 def gibibytes(size_bytes: float) -> str:
@@ -58,14 +55,8 @@ class Cost:
 
     def seconds(self) -> float:
         """On all the ranks, from this machine's speed at the solver's kind of matrix product."""
-        matrix = np.ones((96, 96), np.float32)
-        times = []
         with blas_threads():
-            for _ in range(200):
-                start = time.perf_counter()
-                matrix @ matrix
-                times.append(time.perf_counter() - start)
-        return self.flops * float(np.median(times)) / (2 * len(matrix) ** 3) / min(world().size, self.solves)
+            return self.flops / product_rate() / min(world().size, self.solves)
 
 
 def estimate_cost(

@@ -1,5 +1,6 @@
 """Maxwell solvers: cell widths, edge conductivities and currents in, fields out."""
 
+from ._products import product_rate
 from .direct import DirectSolver
 from .layered import LayeredSolver
 from .mesh import Axis, Mesh
@@ -17,4 +18,5 @@ __all__ = [
     "Solver",
     "System",
     "Watch",
+    "product_rate",
 ]
