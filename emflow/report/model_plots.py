@@ -134,6 +134,7 @@ class View:
                 )
             panel.set(title=f"depth {depth:.0f} m", aspect="equal", xlabel="easting (km)", ylabel="northing (km)")
             panel.ticklabel_format(useOffset=False, style="plain")
+            panel.locator_params(nbins=5, steps=[1, 2, 5, 10])
             panel.label_outer()
         self._colour_bar(figure, panels)
         return figure
