@@ -62,7 +62,7 @@ class Layout:
             rotation_deg = 0.0  # so that cell faces can follow them
         own_grid = self._own_grid(earth) if self.options.cells == "model" else None
         most = (
-            _MOST_SOURCES_IN_TASK if ranks == 1 else int(np.clip(self.solves // (4 * ranks), 1, _MOST_SOURCES_IN_TASK))
+            _MOST_SOURCES_IN_TASK if ranks == 1 else int(np.clip(self.solves // (12 * ranks), 1, _MOST_SOURCES_IN_TASK))
         )
         tasks = []
         for frequency, end, shots in self._groups:
