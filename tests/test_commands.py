@@ -57,7 +57,8 @@ def test_check_gradient_of_a_job_without_values(job, reservoir_data, tmp_path):
 
 @needs_mpi
 def test_one_and_three_ranks_give_the_same_model(job, tmp_path):
-    path = job("[inversion]\nmax_iterations = 3")
+    # The first three iterations change only the bulk resistivity.
+    path = job("[inversion]\nmax_iterations = 6")
     for ranks in (1, 3):
         said = succeeds("invert", path, "-o", tmp_path / str(ranks), ranks=ranks)
         assert said.count("Stopped short of the target RMS") == 1
@@ -65,8 +66,8 @@ def test_one_and_three_ranks_give_the_same_model(job, tmp_path):
     one, three = (emflow.read_model(tmp_path / name / "model.nc").log_resistivity for name in "13")
     assert np.ptp(one[1, -20:]) > 0.01
     assert abs(one - three).max() < 1e-3
-    assert "Resuming after iteration 3" in succeeds(
-        "invert", job("[inversion]\nmax_iterations = 4"), "-o", tmp_path / "1", ranks=2
+    assert "Resuming after iteration 6" in succeeds(
+        "invert", job("[inversion]\nmax_iterations = 7"), "-o", tmp_path / "1", ranks=2
     )
 
 

@@ -32,7 +32,7 @@ _SLOW_GAIN = 0.04
 # Below this share of the misfit, the smoothness term holds nothing back and its weight stays as it is.
 _BINDING = 0.025
 # The inversion gives up when so many steps together have lowered the misfit by less than this share.
-_IDLE_STEPS, _IDLE_GAIN = 8, 0.05
+_IDLE_STEPS, _IDLE_GAIN = 8, 0.03
 # Neither rule applies in the first stages, when the term may be so stiff that the model does not bend at all.
 _FIRST_STAGES = 4
 # Log resistivities stay within these limits, unless they start outside them.
