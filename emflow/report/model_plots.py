@@ -15,6 +15,8 @@ _COLOURS = "viridis"
 _DEPTH, _MARGIN = 0.5, 0.3
 _SAMPLES = 240
 _SLICES = 6
+# Salt or basement would otherwise use up the colours, and pass for the anomaly in the deepest levels.
+_WIDEST_SCALE, _SEARCHED_SHARE = 40.0, 0.6
 
 
 class View:
@@ -42,16 +44,16 @@ class View:
         return np.where(depth > self._earth.seabed.depth_at(easting, northing), values, np.nan)
 
     def _find_anomaly(self) -> None:
-        """The place under the survey that stands out most from its level and from the rock below it."""
+        """The place under the survey that stands out most from the rock above and below it."""
         low, high = np.quantile(self._middles, [0.02, 0.98], axis=1)
         x, y = np.meshgrid(np.linspace(low[0], high[0], 80), np.linspace(low[1], high[1], 1 if self._is_line else 40))
         depths = np.linspace(self._seabed, self._bottom, 120)
         values = self._rock(x, y, depths[:, None, None])
         low, high = np.nanquantile(values, [0.002, 0.9995]) if np.isfinite(values).any() else (1, 1)
-        self._norm = LogNorm(low, max(high, 2 * low))
+        self._norm = LogNorm(low, float(np.clip(high, 2 * low, _WIDEST_SCALE * low)))
         logs = np.nan_to_num(np.log(values[1]), nan=np.log(low))
         above, below = np.minimum.accumulate(logs), np.minimum.accumulate(logs[::-1])[::-1]
-        prominence = logs - np.maximum(above, below)
+        prominence = (logs - np.maximum(above, below))[: int(_SEARCHED_SHARE * len(depths))]
         level, row, column = np.unravel_index(np.argmax(prominence), logs.shape)
         self._contrast = float(np.exp(prominence.max()))
         if self._contrast < 1.1:
