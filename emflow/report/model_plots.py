@@ -51,9 +51,9 @@ class View:
         values = self._rock(x, y, depths[:, None, None])
         low, high = np.nanquantile(values, [0.002, 0.9995]) if np.isfinite(values).any() else (1, 1)
         self._norm = LogNorm(low, float(np.clip(high, 2 * low, _WIDEST_SCALE * low)))
-        logs = np.nan_to_num(np.log(values[1]), nan=np.log(low))
-        above, below = np.minimum.accumulate(logs), np.minimum.accumulate(logs[::-1])[::-1]
-        prominence = (logs - np.maximum(above, below))[: int(_SEARCHED_SHARE * len(depths))]
+        logs = np.log(values[1])
+        above, below = np.fmin.accumulate(logs), np.fmin.accumulate(logs[::-1])[::-1]
+        prominence = np.nan_to_num(logs - np.maximum(above, below))[: int(_SEARCHED_SHARE * len(depths))]
         level, row, column = np.unravel_index(np.argmax(prominence), logs.shape)
         self._contrast = float(np.exp(prominence.max()))
         if self._contrast < 1.1:
