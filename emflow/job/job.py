@@ -2,6 +2,7 @@
 
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..inversion.taylor import TaylorTest
@@ -39,34 +40,17 @@ class Job:
         progress: bool = True,
     ) -> CsemData:
         """As `emflow forward`."""
-        grid, solver = self._file.grid.model_dump(), self._file.solver.model_dump()
-        return forward(
-            self.model,
-            self.data,
-            output=output,
-            noise=noise,
-            seed=seed,
-            grid=grid,
-            solver=solver,
-            progress=progress,
-            job=self._text,
-        )
+        return forward(self.model, self.data, output=output, noise=noise, seed=seed, progress=progress, **self._shared)
 
     def invert(self, output: PathLike | None = None, *, progress: bool = True) -> InversionResult:
         """As `emflow invert`."""
-        grid, solver, inversion = (
-            table.model_dump() for table in (self._file.grid, self._file.solver, self._file.inversion)
-        )
-        return invert(
-            self.model,
-            self.data,
-            output=output,
-            grid=grid,
-            solver=solver,
-            progress=progress,
-            job=self._text,
-            **inversion,
-        )
+        inversion = self._file.inversion.model_dump()
+        return invert(self.model, self.data, output=output, progress=progress, **self._shared, **inversion)
+
+    @property
+    def _shared(self) -> dict[str, Any]:
+        """What the job gives to any kind of run."""
+        return {"grid": self._file.grid.model_dump(), "solver": self._file.solver.model_dump(), "job": self._text}
 
     def check(self, *, progress: bool = True) -> Estimate:
         """As `emflow check`."""

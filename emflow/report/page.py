@@ -15,6 +15,7 @@ from ..io.files import write_text
 from ..io.model_file import read_model
 from ..io.run_folder import RunFolder
 from ..io.tables import read_table
+from ..survey.csem import CsemData
 from . import data_plots, model_plots
 
 # Users' names must not be read as formulas.
@@ -43,14 +44,14 @@ def write_page(path: Path) -> Path:
             )
             page["sections"] = {"Predicted data": [curves]}
         else:
-            _add_inversion(page, folder, record)
+            _add_inversion(page, folder, record, predicted)
     environment = jinja2.Environment(loader=jinja2.PackageLoader("emflow.report", "."), autoescape=True)
     write_text(folder.report, environment.get_template("page.html").render(page))
     return folder.report
 
 
-def _add_inversion(page: dict[str, Any], folder: RunFolder, record: dict[str, Any]) -> None:
-    observed, predicted = read_data(folder.observed), read_data(folder.latest_predicted)
+def _add_inversion(page: dict[str, Any], folder: RunFolder, record: dict[str, Any], predicted: CsemData) -> None:
+    observed = read_data(folder.observed)
     history = read_table(folder.history, ("iteration", "rms", "misfit", "smoothness", "solves", "seconds")).frame
     view = model_plots.View(read_model(folder.latest_model), observed)
     last = history.iloc[-1]
