@@ -2,7 +2,7 @@
 
 from .earth.model import Model
 from .errors import EmflowError, InputError, SolveError
-from .io.csem_table import read_data, write_data
+from .io.data_files import read_data, write_data
 from .io.model_file import read_model, write_model
 from .job.examples import write_example
 from .job.forward import forward
@@ -12,6 +12,8 @@ from .job.models import layered_model
 from .modelling.simulation import Simulation
 from .report import write_report
 from .survey.csem import CsemData
+from .survey.joint import JointData
+from .survey.mt import MtData
 
 __version__ = "0.1.0"
 
@@ -21,7 +23,9 @@ __all__ = [
     "InputError",
     "InversionResult",
     "Job",
+    "JointData",
     "Model",
+    "MtData",
     "Simulation",
     "SolveError",
     "forward",

@@ -14,7 +14,7 @@ from emflow.inversion.taylor import taylor_test
 from emflow.modelling.plan import Layout
 from emflow.modelling.sketch import Sketch
 from emflow.options import GridOptions, InversionOptions
-from emflow.survey.csem import rms, with_noise
+from emflow.survey.joint import rms, with_noise
 from helpers import EAST, NORTH, predict, row, survey, towed_line
 
 START = emflow.layered_model(seabed=600, resistivity=1.0)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import emflow
-from emflow.survey.csem import rms
+from emflow.survey.joint import rms
 
 VERSIONS = sorted((Path(__file__).parent / "stored").iterdir())
 

@@ -14,7 +14,8 @@ from ..modelling.plan import Layout
 from ..modelling.sketch import Sketch
 from ..options import InversionOptions, SolverOptions
 from ..parallel import world
-from ..survey.csem import CsemData, rms
+from ..survey.csem import CsemData
+from ..survey.joint import rms
 from .cells import inversion_grid
 from .driver import Driver
 from .misfit import Fit, Misfit

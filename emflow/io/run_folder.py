@@ -11,6 +11,7 @@ from .files import PathLike, read_text, require_known_version, write_text
 
 # The version of the record, of history.csv, and of the folder's layout.
 FORMAT_VERSION = 1
+KINDS = ("csem", "mt")
 
 
 class RunFolder:
@@ -18,11 +19,12 @@ class RunFolder:
         self.path = Path(path)
         self.record = self.path / "run.json"
         self.log = self.path / "emflow.log"
-        self.predicted = self.path / "csem.csv"
-        self.observed = self.path / "csem_observed.csv"
+        # The tables are by kind of data.
+        self.predicted = {kind: self.path / f"{kind}.csv" for kind in KINDS}
+        self.observed = {kind: self.path / f"{kind}_observed.csv" for kind in KINDS}
         self.model = self.path / "model.nc"
         # Under these names until an inversion ends, so that they are never taken for its result.
-        self.unfinished_predicted = self.path / "unfinished_csem.csv"
+        self.unfinished_predicted = {kind: self.path / f"unfinished_{kind}.csv" for kind in KINDS}
         self.unfinished_model = self.path / "unfinished_model.nc"
         self.history = self.path / "history.csv"
         self.checkpoint = self.path / "checkpoint.h5"
@@ -30,7 +32,8 @@ class RunFolder:
         self._held = ExitStack()
 
     def require_free(self, command: str, fingerprint: str) -> None:
-        results = self.predicted, self.observed, self.model, self.history, self.checkpoint, self.report
+        tables = *self.predicted.values(), *self.observed.values()
+        results = *tables, self.model, self.history, self.checkpoint, self.report
         if found := [path.name for path in results if path.exists()]:
             record = self.read_record() if self.record.exists() else {}
             if (record.get("command"), record.get("fingerprint")) != (command, fingerprint):
@@ -61,12 +64,15 @@ class RunFolder:
 
     def finish(self, outcome: str) -> None:
         self.unfinished_model.replace(self.model)
-        self.unfinished_predicted.replace(self.predicted)
+        for kind, path in self.latest_predicted.items():
+            path.replace(self.predicted[kind])
         self.note(outcome=outcome)
 
     @property
-    def latest_predicted(self) -> Path:
-        return self.unfinished_predicted if self.unfinished_predicted.exists() else self.predicted
+    def latest_predicted(self) -> dict[str, Path]:
+        """Of the kinds that the run has written so far."""
+        tables = (self.predicted, self.unfinished_predicted)
+        return {kind: paths[kind] for kind in KINDS for paths in tables if paths[kind].exists()}
 
     @property
     def latest_model(self) -> Path:

@@ -21,6 +21,7 @@ _EMPTY = re.compile(r'([\s,;|]|"")*$')
 # A spreadsheet quotes a comment that holds its delimiter, and pads it with empty cells.
 # An error that it left in a first cell, such as #DIV/0!, is not a comment.
 _COMMENT = re.compile(r'\s*#(?!(N/A|[A-Z/0]+[!?])[,;\t])|"#[^"]*"[\s,;]*$')
+_GAP = r"|[+-]?nan|#?n/?a|null|none|-"
 _NUMBER_START = re.compile(r"[-+−]?[.,]?\d|[-+]?(nan|inf)$", re.IGNORECASE)
 # A spreadsheet would run text that starts like this as a formula, and a reader would skip a comment.
 _UNSAFE_TEXT = r"'*(?:[=+\-@#\t\r])"
@@ -34,10 +35,18 @@ class Table(NamedTuple):
     lines: np.ndarray
 
 
-def read_table(path: Path, numbers: Collection[str], unnamed: Sequence[str] = ()) -> Table:
+def read_header(path: Path, known: Collection[str]) -> list[str]:
+    """The names in the line that has the most of the `known` ones."""
+    return _find_header(_content_lines(read_text(path), _LINES_SEARCHED + 1), known)[0]
+
+
+def read_table(
+    path: Path, numbers: Collection[str], unnamed: Sequence[str] = (), with_gaps: Collection[str] = ()
+) -> Table:
     """Columns named in `numbers` become floats and the others text. Names are brought to lower_snake_case.
 
     With `unnamed`, a file whose header lacks these names, or that has none, gives them to its columns in order.
+    The columns of `with_gaps` may have empty cells, which become NaN.
     """
     lines = _content_lines(read_text(path))
     header, delimiter, start = _find_header(lines, numbers)
@@ -52,7 +61,8 @@ def read_table(path: Path, numbers: Collection[str], unnamed: Sequence[str] = ()
     if not body:
         raise InputError(f"{path}: there are no rows under the header. Add the data.")
     line_numbers = np.array([number for number, _ in body])
-    return Table(_parse(path, [text for _, text in body], line_numbers, header, delimiter, numbers), line_numbers)
+    rows = [text for _, text in body]
+    return Table(_parse(path, rows, line_numbers, header, delimiter, numbers, with_gaps), line_numbers)
 
 
 def write_table(path: Path, frame: pd.DataFrame, comment: str = "") -> None:
@@ -71,11 +81,13 @@ def _guarded(texts: pd.Series) -> pd.Series:
     return texts.where(~unsafe, "'" + texts)
 
 
-def _content_lines(text: str) -> list[tuple[int, str]]:
+def _content_lines(text: str, most: float = np.inf) -> list[tuple[int, str]]:
     """Numbered lines without comments and empty rows. A quoted cell may span lines."""
     lines: list[tuple[int, str]] = []
     is_open = False
     for number, line in enumerate(text.split("\n"), start=1):
+        if len(lines) >= most:
+            break
         if is_open:
             lines[-1] = lines[-1][0], f"{lines[-1][1]}\n{line}"
         elif _EMPTY.match(line) or _COMMENT.match(line):
@@ -129,6 +141,7 @@ def _parse(
     header: list[str],
     delimiter: str,
     numbers: Collection[str],
+    with_gaps: Collection[str],
 ) -> pd.DataFrame:
     width = max(len(header), *(len(row.split(None if delimiter == " " else delimiter)) for row in rows))
     numeric = {column: name for column, name in enumerate(header) if name in numbers}
@@ -165,5 +178,8 @@ def _parse(
     # A column of numbers that is wholly empty is as good as absent.
     frame = frame.drop(columns=[name for name in texts if name in numbers and (frame[name] == "").all()])
     if typed := [name for name in texts if name in numbers and name in frame]:
-        frame[typed] = parse_numbers(frame[typed], delimiter, lambda row, name: f"{path}, row {lines[row]}: '{name}'")
+        gaps = frame[typed].apply(lambda texts: texts.str.fullmatch(_GAP, case=False) & (texts.name in with_gaps))
+        frame[typed] = parse_numbers(
+            frame[typed].mask(gaps, "0"), delimiter, lambda row, name: f"{path}, row {lines[row]}: '{name}'"
+        ).mask(gaps)
     return frame

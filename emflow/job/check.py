@@ -47,7 +47,7 @@ def estimate(
     lines = [summary(physics, cost, "for a forward run"), *_grids(physics)]
     lines.append(f"A forward run should take about {duration(seconds)} and {gibibytes(cost.node_bytes)} of memory.")
     try:
-        data.require_measured()
+        data.measured()
         problem = Problem.set_up(model.earth, physics.layout, solver, options)
     except InputError as error:
         lines.append(f"The job is fit for a forward run, but cannot be inverted: {error}")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..earth.grid import to_frame
 from ..errors import InputError
-from ..io.csem_table import write_data
+from ..io.data_files import write_data
 from ..io.files import PathLike, write_text
 from ..parallel import world
 from ..progress import log, shown

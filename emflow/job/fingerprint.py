@@ -7,18 +7,23 @@ import numpy as np
 
 from ..earth.earth import Earth
 from ..options import Options
-from ..survey.csem import OPTIONAL_NUMBERS, REQUIRED_NUMBERS, CsemData
+from ..survey.csem import CsemData
+from ..survey.joint import Data
 
 # Limits that only decide when a run ends, so that a run can be given more.
 _LIMITS = {"max_iterations"}
 
 
-def fingerprint(earth: Earth, data: CsemData, *options: Options) -> str:
+def fingerprint(earth: Earth, data: Data, *options: Options) -> str:
     arrays = [earth.seabed.points, *(stratum.top.points for stratum in earth.strata)]
     arrays += [array for cells in earth.all_cells for array in (*cells.grid.edges, cells.resistivity)]
-    arrays += [data.column(name, missing=0.0) for name in (*REQUIRED_NUMBERS, *OPTIONAL_NUMBERS)]
+    for part in data.parts:
+        columns = (part.column(name, missing=0.0) for name in (*part.required_numbers, *part.optional_numbers))
+        # NaN has more than one pattern of bits.
+        arrays += [np.nan_to_num(column, nan=np.inf) for column in columns]
+        arrays += [part.magnetic if isinstance(part, CsemData) else part.elements, part.weights, part.floors]
     digest = hashlib.sha256()
-    for array in (*arrays, data.magnetic, data.weights, data.floors):
+    for array in arrays:
         digest.update(np.ascontiguousarray(array, "<f8").data)
     # Without the defaults, so that keys added by a later release change nothing.
     settings = [table.model_dump(exclude_defaults=True, exclude=_LIMITS) for table in options]

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..earth.model import Model, require_model
-from ..io.csem_table import write_data
+from ..io.data_files import write_data
 from ..io.files import PathLike
 from ..io.run_folder import RunFolder
 from ..modelling.cost import Cost, estimate_cost
@@ -15,7 +15,8 @@ from ..modelling.plan import Layout
 from ..options import Count, GridOptions, NonNegative, Options, SolverOptions
 from ..parallel import world
 from ..progress import duration, log
-from ..survey.csem import CsemData, rms, with_noise
+from ..survey.csem import CsemData
+from ..survey.joint import joined, rms, with_noise
 from .fingerprint import fingerprint
 from .running import running, summary
 
@@ -51,7 +52,7 @@ def forward(
     folder, and `job` is kept there as text to say what made it.
     """
     require_model(model)
-    rows, ranks = CsemData.joined(data), world()
+    rows, ranks = joined(data), world()
     grid_options, solver_options = GridOptions.parse(grid, "grid"), SolverOptions.parse(solver, "solver")
     wanted = _Noise.parse({"noise": noise, "seed": seed}, "forward")
     folder = None if output is None else RunFolder(output)
@@ -74,6 +75,6 @@ def forward(
             result = with_noise(result, wanted.noise, seed)
             log.info("Added %g %% noise, with seed %d.", 100 * wanted.noise, seed)
         if folder:
-            ranks.on_root(lambda: write_data(result, folder.predicted))
-            log.info("Wrote %s.", folder.predicted)
+            ranks.on_root(lambda: write_data(result, folder.predicted["csem"]))
+            log.info("Wrote %s.", folder.predicted["csem"])
     return result

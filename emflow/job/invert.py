@@ -13,7 +13,7 @@ from ..earth.raster import facing_north
 from ..inversion.problem import Problem
 from ..inversion.state import State
 from ..io.checkpoint import read_checkpoint, write_checkpoint
-from ..io.csem_table import write_data
+from ..io.data_files import write_data
 from ..io.files import PathLike
 from ..io.model_file import write_model
 from ..io.run_folder import RunFolder
@@ -24,6 +24,7 @@ from ..parallel import world
 from ..progress import counted, duration, log
 from ..report import write_report
 from ..survey.csem import CsemData
+from ..survey.joint import joined
 from .fingerprint import fingerprint
 from .running import running, summary
 
@@ -60,8 +61,8 @@ def invert(
     a second call resumes from it; `job` is kept there as text to say what made it.
     """
     require_model(start)
-    rows, ranks = CsemData.joined(data), world()
-    rows.require_measured()
+    rows, ranks = joined(data), world()
+    rows.measured()
     grid_options, solver_options = GridOptions.parse(grid, "grid"), SolverOptions.parse(solver, "solver")
     options = InversionOptions.parse(inversion, "invert")
     folder = None if output is None else RunFolder(output)
@@ -151,11 +152,11 @@ def _result(
 
 
 def _write(result: InversionResult, observed: CsemData, folder: RunFolder, job: str) -> None:
-    if not folder.observed.exists():
-        write_data(observed, folder.observed)
+    if not folder.observed["csem"].exists():
+        write_data(observed, folder.observed["csem"])
     write_model(result.model, folder.unfinished_model, job=job)
     write_table(folder.history, result.history)
-    write_data(result.predicted, folder.unfinished_predicted)
+    write_data(result.predicted, folder.unfinished_predicted["csem"])
 
 
 def _on_every_rank(problem: Problem, state: State | None) -> InversionResult:

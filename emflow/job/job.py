@@ -6,11 +6,12 @@ from typing import Any
 
 from ..errors import InputError
 from ..inversion.taylor import TaylorTest
-from ..io.csem_table import read_data
+from ..io.data_files import read_data
 from ..io.files import PathLike, read_text
 from ..parallel import world
 from ..progress import shown
-from ..survey.csem import CsemData, ErrorFloors, Selection
+from ..survey.joint import Data, JointData, joined, keys_for
+from ..survey.keys import OWN_KEYS, ErrorFloors, Selection
 from .check import Estimate, check_gradient, estimate
 from .forward import forward
 from .invert import InversionResult, invert
@@ -29,7 +30,7 @@ class Job:
             raise InputError(f"{path}: it is not valid TOML: {error}. {_toml_cure(self._text)}") from None
         self._file = JobFile.parse(keys, str(path))
         self.model = build_model(self._file.model, path.parent)
-        self.data = CsemData.joined([_read_selected(table, path.parent) for table in self._file.data])
+        self.data = joined([_read_selected(table, path.parent) for table in self._file.data])
 
     def forward(
         self,
@@ -38,7 +39,7 @@ class Job:
         noise: float = 0.0,
         seed: int | None = None,
         progress: bool = True,
-    ) -> CsemData:
+    ) -> Data:
         """As `emflow forward`."""
         return forward(self.model, self.data, output=output, noise=noise, seed=seed, progress=progress, **self._shared)
 
@@ -69,9 +70,18 @@ def read_job(path: PathLike) -> Job:
     return world().together(lambda: Job(Path(path)))
 
 
-def _read_selected(table: DataTable, folder: Path) -> CsemData:
-    selection, floors = (table.model_dump(include=set(part.model_fields)) for part in (Selection, ErrorFloors))
-    return read_data(resolved(table.file, folder)).select(**selection).with_errors(**floors)
+def _read_selected(table: DataTable, folder: Path) -> Data:
+    data = read_data(resolved(table.file, folder))
+    selection, floors = (
+        table.model_dump(include=set(part.model_fields), exclude_defaults=True) for part in (Selection, ErrorFloors)
+    )
+    if not isinstance(data, JointData):
+        for key in sorted((selection | floors).keys() - keys_for(data.kind, selection | floors).keys()):
+            raise InputError(
+                f"{data.name}: it holds only {data.kind.upper()} data, on which [[data]] '{key}' has no effect. "
+                f"Remove the key; those for {data.kind.upper()} are {', '.join(OWN_KEYS[data.kind])}."
+            )
+    return joined([part.with_errors(**keys_for(part.kind, floors)) for part in data.select(**selection).parts])
 
 
 def _toml_cure(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WrapValidator, model_validator
 
 from ..options import Finite, GridOptions, InversionOptions, Options, Positive, SolverOptions
-from ..survey.csem import ErrorFloors, Range, Selection
+from ..survey.keys import ErrorFloors, Range, Selection
 
 
 def _either(choices: str) -> WrapValidator:

@@ -9,6 +9,7 @@ from ..earth.model import Model, require_model
 from ..errors import InputError
 from ..options import GridOptions, SolverOptions
 from ..survey.csem import CsemData
+from ..survey.joint import joined
 from .cost import estimate_cost
 from .csem import CsemPhysics
 from .plan import Layout
@@ -31,7 +32,7 @@ class Simulation:
     ) -> None:
         require_model(model)
         self._model = Model(model.gridded)
-        layout = Layout(model.earth, CsemData.joined(data), GridOptions.parse(grid, "grid"))
+        layout = Layout(model.earth, joined(data), GridOptions.parse(grid, "grid"))
         self._physics = CsemPhysics(model.earth, layout, SolverOptions.parse(solver, "solver"), rotation_deg=0.0)
         estimate_cost(model.gridded, self._physics, for_gradient=True).require_memory()
 

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..io.csem_table import read_data
+from ..io.data_files import read_data
 from ..io.files import write_text
 from ..io.model_file import read_model
 from ..io.run_folder import RunFolder
@@ -30,9 +30,9 @@ class _Picture(NamedTuple):
 def write_page(path: Path) -> Path:
     folder = RunFolder(path)
     record = folder.read_record()
-    if not folder.latest_predicted.exists():
+    if not folder.latest_predicted:
         raise InputError(f"{path}: the run has no results yet. Run the job, and try again.")
-    predicted = read_data(folder.latest_predicted)
+    predicted = read_data(folder.latest_predicted["csem"])
     page: dict[str, Any] = {"name": path.resolve().name, "job": record.get("job", ""), "tables": {}}
     page["facts"] = {"Data": f"{len(predicted):,} rows at {predicted.frequencies_text()} Hz"}
     with matplotlib.rc_context(_STYLE):
@@ -51,7 +51,7 @@ def write_page(path: Path) -> Path:
 
 
 def _add_inversion(page: dict[str, Any], folder: RunFolder, record: dict[str, Any], predicted: CsemData) -> None:
-    observed = read_data(folder.observed)
+    observed = read_data(folder.observed["csem"])
     history = read_table(folder.history, ("iteration", "rms", "misfit", "smoothness", "solves", "seconds")).frame
     view = model_plots.View(read_model(folder.latest_model), observed)
     last = history.iloc[-1]
