@@ -5,12 +5,17 @@ from pathlib import Path
 from ..errors import InputError
 from ..survey.joint import Data, JointData
 from .data_table import read_data_table, write_data_table
-from .files import PathLike
+from .emdata import read_emdata
+from .emdata_blocks import is_emdata
+from .files import PathLike, read_text
 
 
 def read_data(path: PathLike) -> Data:
     """Read CSEM or MT data, or their geometry alone. A file that holds both kinds gives a `JointData`."""
-    return read_data_table(Path(path))
+    path = Path(path)
+    if is_emdata(text := read_text(path)):
+        return read_emdata(path, text)
+    return read_data_table(path)
 
 
 def write_data(data: Data, path: PathLike) -> None:

@@ -1,0 +1,228 @@
+"""MARE2DEM's .emdata and .resp files, whose x is along strike, y along the profile and z down."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import cosdg, sindg
+
+from ..errors import InputError
+from ..progress import counted, log
+from ..survey.csem import CsemData
+from ..survey.joint import Data, joined
+from ..survey.mt import ANGLES, POSITION, MtData
+from ..survey.rows import FARTHEST
+from .emdata_blocks import Block, split_blocks
+from .emdata_values import INDICES, MU_0, Omissions, paired, read_halves, require
+
+# The columns between a site's position and its name, each with the minor version that brought it.
+_SITE_COLUMNS = {
+    "# Transmitters": {"azimuth": 0, "dip": 0, "length": 2, "SolveCorr": 3, "type": 0},
+    "# CSEM Receivers": {"theta": 0, "alpha": 0, "beta": 0, "length": 2, "SolveCorr": 3},
+    "# MT Receivers": {"theta": 0, "alpha": 0, "beta": 0, "length": 2, "SolveStatic": 1},
+}
+_DIPOLE = [*POSITION, "azimuth", "dip", "length"]
+
+
+class _Origin(NamedTuple):
+    northing: float = 0.0
+    easting: float = 0.0
+    strike: float = 0.0
+
+
+def read_emdata(path: Path, text: str) -> Data:
+    return _Reader(path, text).read()
+
+
+class _Reader:
+    def __init__(self, path: Path, text: str) -> None:
+        self.path, self.blocks, self.omissions = path, split_blocks(path, text), Omissions(path)
+        self.has_responses, self.version = _format(self.blocks["Format"])
+        self.origin = _origin(self.blocks["UTM"])
+        self.phase = self.blocks["Phase Convention"].choice("lag", "lead")
+        self.is_reciprocal = self.blocks["Reciprocity Used"].choice("no", "yes") == "yes"
+
+    def read(self) -> Data:
+        halves = read_halves(self.blocks["# Data"], self.has_responses, self.omissions)
+        readers = {"CSEM": self._csem, "MT": self._mt}
+        found = [readers[str(kind)](rows) for kind, rows in halves.groupby("kind")]
+        parts = [part for part in found if part is not None]
+        if not parts:
+            reasons = "".join(f" It has {text}." for text in self.omissions.texts())
+            raise InputError(
+                f"{self.path}: it holds no data that emflow can use.{reasons} Under '# Data', give E, B, impedances "
+                "or tippers, as real and imaginary parts or with their phases."
+            )
+        self.omissions.warn()
+        log.info("%s: %s", self.path, self._summary(parts))
+        return joined(parts)
+
+    def _csem(self, halves: pd.DataFrame) -> CsemData | None:
+        transmitters, receivers = self._transmitters(), self._sites("# CSEM Receivers")
+        frequencies = self._frequencies("# CSEM Frequencies")
+        halves = self._indexed(halves, "# CSEM Frequencies", "# Transmitters", "# CSEM Receivers")
+        halves["from_loop"] = transmitters["is_loop"].to_numpy()[halves["Tx#"] - 1]
+        halves["is_b"] = halves["channel"].str.startswith("B")
+        unusable = halves["from_loop"] & halves["is_b"]
+        halves = self.omissions.leave_out(
+            halves, unusable, "of B from a magnetic transmitter, which emflow cannot model"
+        )
+        rows = paired(self.path, halves, frequencies, self.omissions)
+        if rows.empty:
+            return None
+        swapped, is_b = rows["from_loop"].to_numpy(), rows["is_b"].to_numpy()
+        axes = pd.Index(list("xyz")).get_indexer(rows["channel"].str[1])
+        sent = transmitters.iloc[rows["Tx#"] - 1]
+        received = _channels(receivers, self.origin.strike).iloc[axes * len(receivers) + rows["Rx#"] - 1]
+        table = {"frequency": rows["frequency"].to_numpy()}
+        # emflow's sources are electric, so a magnetic transmitter changes places with its receiver.
+        for end, own, other in (("source", sent, received), ("receiver", received, sent)):
+            table[end] = np.where(swapped, other["name"], own["name"])
+            table |= {f"{end}_{key}": np.where(swapped, other[key], own[key]) for key in _DIPOLE}
+        magnetic = swapped | is_b
+        # MARE2DEM gives a length only to electric dipoles.
+        table["receiver_length"][magnetic] = 0.0
+        table["field"] = np.where(magnetic, "H", "E")
+        if "value" in rows:
+            # Reciprocity: E from a loop of 1 A m² is -iωμ₀ times H at the loop from a wire of 1 A m.
+            # With 'Reciprocity Used', the file's values are those of the ends the other way round.
+            is_loops_e = swapped != self.is_reciprocal
+            units = np.where(magnetic, MU_0 * np.where(is_loops_e, -2j * np.pi * table["frequency"], 1), 1)
+            values = rows["value"].to_numpy()
+            table |= _measured(rows, values.conj() if self.phase == "lag" else values, units)
+        return CsemData(pd.DataFrame(table), str(self.path), rows=rows["line"].tolist())
+
+    def _mt(self, halves: pd.DataFrame) -> MtData | None:
+        sites, frequencies = self._sites("# MT Receivers"), self._frequencies("# MT Frequencies")
+        require(self.path, sites, abs(sites["beta"]) <= 90, "beta", "from -90 to 90 degrees, positive down")
+        self._warn_unused(sites, "SolveStatic", "emflow solves for no static shifts")
+        self._warn_unused(sites, "length", "emflow takes MT fields at a point")
+        for angle in ("theta", "alpha"):
+            self._warn_unused(sites, angle, "MT data are taken to be in the frame of the strike, as in MARE2DEM")
+        sites = sites.assign(azimuth=self.origin.strike % 360, tilt=0.0, roll=sites["beta"])
+        halves = halves.assign(**{"Tx#": halves["Tx#"].where(halves["Tx#"] > 0, halves["Rx#"])})
+        halves = self._indexed(halves, "# MT Frequencies", "# MT Receivers", "# MT Receivers")
+        rows = paired(self.path, halves, frequencies, self.omissions)
+        if rows.empty:
+            return None
+        stations, references = sites.iloc[rows["Rx#"] - 1], sites.iloc[rows["Tx#"] - 1]
+        table = {"frequency": rows["frequency"].to_numpy(), "station": stations["name"].to_numpy()}
+        table |= {key: stations[key].to_numpy() for key in (*POSITION, *ANGLES)}
+        if (rows["Tx#"] != rows["Rx#"]).any():
+            table |= {f"reference_{key}": references[key].to_numpy() for key in (*POSITION, *ANGLES)}
+        table["component"] = rows["channel"].replace("Mzy", "Tzy").to_numpy()
+        if "value" in rows:
+            table |= _measured(rows, rows["value"].to_numpy(), np.ones(len(rows)))
+        return MtData(pd.DataFrame(table), str(self.path), rows=rows["line"].tolist())
+
+    def _frequencies(self, key: str) -> np.ndarray:
+        self.blocks[key] = self.blocks[key].one_value_a_row()
+        table = self.blocks[key].table(["frequency"])
+        require(self.path, table, table["frequency"].between(0, FARTHEST, "neither"), "frequency", "in Hz, and above 0")
+        return table["frequency"].to_numpy()
+
+    def _sites(self, key: str) -> pd.DataFrame:
+        later = {name: 0.0 for name, since in _SITE_COLUMNS[key].items() if since > self.version}
+        columns = ["x", "y", "z", *(name for name in _SITE_COLUMNS[key] if name not in later)]
+        sites = self.blocks[key].table(columns, texts=("type",)).assign(**later)
+        for name in "xyz":
+            require(self.path, sites, abs(sites[name]) < FARTHEST, name, "in metres, not a placeholder")
+        require(self.path, sites, sites["length"].between(0, FARTHEST, "left"), "length", "in metres, or 0 for a point")
+        if "SolveCorr" in sites:
+            self._warn_unused(sites, "SolveCorr", "emflow solves for no corrections")
+        # Version 2.0 lists the receivers' names apart.
+        listed = self.blocks.get(key.removeprefix("# ").replace("Receivers", "Receiver Names"))
+        names = listed.rows if listed and listed.rows else sites["rest"].tolist()
+        if listed and len(names) != len(sites):
+            listed.refuse(f"'{listed.key}' has {counted(len(names), 'name')}. Give {len(sites)}, one a line.")
+        cos, sin = cosdg(self.origin.strike), sindg(self.origin.strike)
+        return sites.assign(
+            name=[name.strip("'\" \t") or str(number) for number, name in enumerate(names, start=1)],
+            easting=self.origin.easting + sites["x"] * sin + sites["y"] * cos,
+            northing=self.origin.northing + sites["x"] * cos - sites["y"] * sin,
+            depth=sites["z"],
+        )
+
+    def _transmitters(self) -> pd.DataFrame:
+        sites = self._sites("# Transmitters")
+        types = sites["type"].str.lower().str.strip("'\"")
+        cure = "edipole or bdipole. Correct it, or the version after 'Format'"
+        require(self.path, sites, types.isin(["edipole", "bdipole"]), "type", cure)
+        require(self.path, sites, abs(sites["dip"]) <= 90, "dip", "from -90 to 90 degrees, positive down")
+        return sites.assign(azimuth=(sites["azimuth"] + self.origin.strike) % 360, is_loop=types == "bdipole")
+
+    def _indexed(self, halves: pd.DataFrame, *keys: str) -> pd.DataFrame:
+        """With whole indices, each of which names a row of its block."""
+        # An MT row's Tx# may be a copy of its Rx#, so Rx# is checked first.
+        for name, key in reversed(list(zip(INDICES, keys, strict=True))):
+            count = len(self.blocks[key].rows)
+            cure = f"from 1 to {count}, a row of '{key}'" if count else f"a row of '{key}', which is missing. Add it"
+            require(self.path, halves, halves[name].between(1, count) & (halves[name] % 1 == 0), name, cure)
+        return halves.astype(dict.fromkeys(INDICES, int))
+
+    def _warn_unused(self, sites: pd.DataFrame, column: str, reason: str) -> None:
+        if len(lines := sites.loc[sites[column] != 0, "line"]):
+            log.warning(
+                "Warning: %s: '%s' is set for %s but not used: %s. The first is in row %d.",
+                *(self.path, column, counted(len(lines), "site"), reason, lines.iloc[0]),
+            )
+
+    def _summary(self, parts: list[CsemData | MtData]) -> str:
+        texts = []
+        for part in parts:
+            notes = [f"phase {self.phase}", *["reciprocity used"] * self.is_reciprocal] if part.kind == "csem" else []
+            notes += ["geometry only"] * bool(np.isnan(part.column("real")).all())
+            count = counted(len(part), f"{part.kind.upper()} datum", f"{part.kind.upper()} data")
+            texts.append(count + (f" ({', '.join(notes)})" if notes else ""))
+        northing, easting, strike = self.origin
+        return (
+            f"MARE2DEM file of {' and '.join(texts)}; origin at easting {easting:.10g}, northing {northing:.10g}; "
+            f"strike {strike:g}°, so y points to {(strike + 90) % 360:g}°"
+        )
+
+
+def _format(block: Block) -> tuple[bool, int]:
+    """Whether it is a response file, and the minor version."""
+    if not block.line:
+        raise InputError(f"{block.path}: it has no 'Format' line. Start it with one, such as 'Format: EMData_2.2'.")
+    if not (match := re.fullmatch(r"em(data|resp)_2\.([0-3])", block.value.lower())):
+        block.refuse(f"the format is '{block.value:.40}'. Save it as one of EMData_2.0 to 2.3, or EMResp_2.0 to 2.3.")
+    return match[1] == "resp", int(match[2])
+
+
+def _origin(block: Block) -> _Origin:
+    if not block.value:
+        return _Origin()
+    cells = re.sub(r"^\d*\s*[A-Za-z]+\s", "", re.sub(r",\s", " ", block.value)).split()
+    # A zone without a hemisphere.
+    if len(cells) == 4 and re.fullmatch(r"\d\d?", cells[0]):
+        del cells[0]
+    numbers = block.numbers(cells, "UTM", [block.line] * len(cells))
+    if len(numbers) != 3 or abs(numbers).max() >= FARTHEST or abs(numbers[2]) > 360:
+        block.refuse(
+            f"the origin is '{block.value:.80}'. Give zone, northing, easting and strike: '11 N 3600000 450000 20'."
+        )
+    return _Origin(*numbers)
+
+
+def _channels(receivers: pd.DataFrame, strike: float) -> pd.DataFrame:
+    """The receivers three times over, with the azimuth and dip of their x, then y, then z channels."""
+    alpha, beta = receivers["alpha"].to_numpy(), receivers["beta"].to_numpy()
+    # Ahead, to the right and down, for a receiver that has been turned but not yet tilted.
+    ahead = np.r_[cosdg(alpha), -sindg(alpha) * sindg(beta), -sindg(alpha) * cosdg(beta)]
+    right = np.r_[np.zeros_like(beta), cosdg(beta), -sindg(beta)]
+    down = np.r_[sindg(alpha), cosdg(alpha) * sindg(beta), cosdg(alpha) * cosdg(beta)]
+    level = np.hypot(ahead, right)
+    channels = pd.concat([receivers] * 3, ignore_index=True)
+    azimuth = strike + channels["theta"] + np.where(level > 0, np.degrees(np.arctan2(right, ahead)), 0)
+    # Rounded, so that an angle which was typed comes back as it was typed.
+    return channels.assign(azimuth=(azimuth % 360).round(10), dip=np.degrees(np.arctan2(down, level)).round(10) + 0.0)
+
+
+def _measured(rows: pd.DataFrame, values: np.ndarray, units: np.ndarray) -> dict[str, np.ndarray]:
+    with np.errstate(all="ignore"):
+        values = values / units
+        errors = {"error": rows["error"].to_numpy() / abs(units)} if "error" in rows else {}
+    return {"real": values.real, "imag": values.imag, **errors}
