@@ -214,7 +214,8 @@ def test_mixed_pairs_become_h_from_an_electric_source(read, transmitter, recipro
     if (transmitter == "edipole") == (reciprocity == "no"):
         value = MU_0 * complex(empymod.bipole(wire, loop, mrec=True, **earth))
     else:
-        value = complex(empymod.bipole(loop, wire, msrc="b", **earth))
+        # A loop is a magnetic current of iωμ₀ times its moment.
+        value = 2j * np.pi * 0.25 * MU_0 * complex(empymod.bipole(loop, wire, msrc=True, **earth))
     value = value.conjugate() if convention == "lag" else value
     changes = {"lag": convention, "Used:": f"Used: {reciprocity}", "6500000 500000": f"{NORTH} {EAST}"}
     changes |= {"90 -2.5 250 edipole": f"70 10 0 {transmitter}", "600 0 0 1.5 8": "590 0 0 1.5 0"}
