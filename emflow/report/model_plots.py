@@ -1,59 +1,60 @@
 """Sections and slices of a model, over the part that its survey sees."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ..earth.earth import Earth
 from ..earth.grid import centres, to_frame
-from ..earth.model import Model
-from ..survey.csem import CsemData
+from .drawing import Plot, colour_bar, map_axes, three_digits
+from .profile import distance_label
+from .scope import Scope
 
 _COLOURS = "viridis"
-# Shares of the longest offset: the depth that is shown, and the margin about the midpoints.
-_DEPTH, _MARGIN = 0.5, 0.3
 _SAMPLES = 240
 _SLICES = 6
-# Salt or basement would otherwise use up the colours, and pass for the anomaly in the deepest levels.
+# For CSEM, salt or basement would otherwise use up the colours, and pass for the anomaly in the deepest levels.
 _WIDEST_SCALE, _SEARCHED_SHARE = 40.0, 0.6
+_DIRECTIONS = ("horizontal", "vertical")
 
 
 class View:
-    """Works in the survey's own frame, with x along its lines."""
+    """Works in the frame of the scope."""
 
-    def __init__(self, model: Model, data: CsemData) -> None:
-        self._earth = model.earth
-        sources, receivers = (data.dipoles(end).position for end in ("source", "receiver"))
-        steps = (sources - receivers)[:, :2] @ np.array([1, 1j])
-        self._rotation = float(np.degrees(np.angle(np.sum(steps**2)) / 2))
-        self._receivers = np.unique(receivers, axis=0)
-        self._reach = max(float(abs(steps).max()), 100.0)
-        middles = (sources + receivers) / 2
-        self._middles = np.array(to_frame(middles[:, 0], middles[:, 1], self._rotation))
-        self._lower = self._middles.min(axis=1) - _MARGIN * self._reach
-        self._upper = self._middles.max(axis=1) + _MARGIN * self._reach
-        self._is_line = np.ptp(self._middles[1]) < 0.1 * self._reach
-        self._seabed = float(np.median(receivers[:, 2]))
-        self._bottom = self._seabed + _DEPTH * self._reach
+    def __init__(self, earth: Earth, scope: Scope) -> None:
+        self._earth, self._scope = earth, scope
+        # The resistivity that the data sense best.
+        self._direction = 0 if scope.is_mt else 1
         self._find_anomaly()
 
     def _rock(self, x: np.ndarray, y: np.ndarray, depth: np.ndarray) -> np.ndarray:
-        easting, northing = np.broadcast_arrays(*to_frame(x, y, -self._rotation))
+        easting, northing = np.broadcast_arrays(*to_frame(x, y, -self._scope.rotation))
         values = self._earth.at(easting, northing, depth)
         return np.where(depth > self._earth.seabed.depth_at(easting, northing), values, np.nan)
 
     def _find_anomaly(self) -> None:
         """The place under the survey that stands out most from the rock above and below it."""
-        low, high = np.quantile(self._middles, [0.02, 0.98], axis=1)
-        x, y = np.meshgrid(np.linspace(low[0], high[0], 80), np.linspace(low[1], high[1], 1 if self._is_line else 40))
-        depths = np.linspace(self._seabed, self._bottom, 120)
+        scope = self._scope
+        low, high = np.quantile(scope.middles, [0.02, 0.98], axis=1)
+        if scope.is_mt and scope.is_line:
+            low[1] = np.median(scope.middles[1])
+        x, y = np.meshgrid(np.linspace(low[0], high[0], 80), np.linspace(low[1], high[1], 1 if scope.is_line else 40))
+        depths = scope.depths(scope.seabed, 120)
         values = self._rock(x, y, depths[:, None, None])
         low, high = np.nanquantile(values, [0.002, 0.9995]) if np.isfinite(values).any() else (1, 1)
-        self._norm = LogNorm(low, float(np.clip(high, 2 * low, _WIDEST_SCALE * low)))
-        logs = np.log(values[1])
-        above, below = np.fmin.accumulate(logs), np.fmin.accumulate(logs[::-1])[::-1]
-        prominence = np.nan_to_num(logs - np.maximum(above, below))[: int(_SEARCHED_SHARE * len(depths))]
+        self._norm = LogNorm(low, float(np.clip(high, 2 * low, np.inf if scope.is_mt else _WIDEST_SCALE * low)))
+        logs = np.log(values[self._direction])
+        if scope.is_mt:
+            resistors, conductors = _prominence(logs), _prominence(-logs)
+            self._is_conductor = conductors.max() > resistors.max()
+            # A layer stands out equally everywhere, and is best cut in the middle of the survey.
+            off_centre = np.hypot(x - x.mean(), y - y.mean()) / scope.reach
+            prominence = (conductors if self._is_conductor else resistors) - 1e-6 * off_centre
+        else:
+            self._is_conductor = False
+            prominence = _prominence(logs)[: int(_SEARCHED_SHARE * len(depths))]
         level, row, column = np.unravel_index(np.argmax(prominence), logs.shape)
         self._contrast = float(np.exp(prominence.max()))
         if self._contrast < 1.1:
@@ -63,93 +64,112 @@ class View:
 
     def anomaly_text(self) -> str:
         if self._contrast < 1.1:
-            return "none: no buried resistor stands out"
-        easting, northing = to_frame(*self._peak[:2], -self._rotation)
+            return f"none: no buried resistor {'or conductor ' * self._scope.is_mt}stands out"
+        easting, northing = to_frame(*self._peak[:2], -self._scope.rotation)
+        value = three_digits(self._peak_value) if self._scope.is_mt else f"{self._peak_value:.1f}"
+        contrast = f"1/{self._contrast:.1f} of" if self._is_conductor else f"{self._contrast:.1f} times"
         return (
-            f"vertical resistivity of {self._peak_value:.1f} ohm m at depth {self._peak[2]:.0f} m, "
+            f"{_DIRECTIONS[self._direction]} resistivity of {value} ohm m at depth {self._peak[2]:.0f} m, "
             f"easting {easting:.0f}, northing {northing:.0f}; "
-            f"{self._contrast:.1f} times that above and below it"
+            f"{contrast} that above and below it"
         )
 
-    def sections(self) -> Figure:
-        axes_shown = (0,) if self._is_line else (0, 1)
+    def sections(self) -> Plot:
+        scope = self._scope
+        axes_shown = (0,) if scope.is_line else (0, 1)
         figure = Figure(figsize=(10, 5.6), layout="constrained")
         panels = figure.subplots(2, len(axes_shown), squeeze=False, sharey=True)
         for axis in axes_shown:
-            edges = np.linspace(self._lower[axis], self._upper[axis], _SAMPLES + 1)
+            edges = np.linspace(scope.lower[axis], scope.upper[axis], _SAMPLES + 1)
             place = [np.full(_SAMPLES, self._peak[0]), np.full(_SAMPLES, self._peak[1])]
             place[axis] = centres(edges)
-            seabed = self._earth.seabed.depth_at(*to_frame(place[0], place[1], -self._rotation))
-            depths = np.linspace(seabed.min() - 0.03 * self._reach, self._bottom, _SAMPLES + 1)
+            seabed = self._earth.seabed.depth_at(*to_frame(place[0], place[1], -scope.rotation))
+            depths = scope.depths(
+                seabed.min() - (0.15 * scope.knee if scope.knee else 0.03 * scope.reach), _SAMPLES + 1
+            )
             values = self._rock(place[0], place[1], centres(depths)[:, None])
-            receivers = to_frame(self._receivers[:, 0], self._receivers[:, 1], self._rotation)
-            near = abs(receivers[1 - axis] - self._peak[1 - axis]) < 0.15 * self._reach
-            bearing = (90 - self._rotation - 90 * axis) % 360
+            receivers = to_frame(scope.receivers[:, 0], scope.receivers[:, 1], scope.rotation)
+            near = abs(receivers[1 - axis] - self._peak[1 - axis]) < 0.15 * scope.reach
+            near |= scope.is_mt and scope.is_line
+            bearing = (90 - scope.rotation - 90 * axis) % 360
             for panel, direction, name in zip(panels[:, axis], (1, 0), ("Vertical", "Horizontal"), strict=True):
                 panel.pcolormesh((edges - edges[0]) / 1000, depths, values[direction], norm=self._norm, cmap=_COLOURS)
                 panel.plot((place[axis] - edges[0]) / 1000, seabed, color="k", linewidth=0.8)
-                panel.plot((receivers[axis][near] - edges[0]) / 1000, self._receivers[near, 2], "kv", markersize=4)
+                panel.plot((receivers[axis][near] - edges[0]) / 1000, scope.receivers[near, 2], "kv", markersize=4)
+                if scope.is_mt:
+                    _stretch_depth_axis(panel, scope, depths[0])
                 panel.set(
                     title=f"{name} resistivity",
                     ylim=(depths[-1], depths[0]),
                     ylabel="" if axis else "depth (m)",
                 )
             place[axis][0] = edges[0]
-            easting, northing = to_frame(place[0][0], place[1][0], -self._rotation)
-            panels[1, axis].set_xlabel(
-                f"km from ({easting:.0f} E, {northing:.0f} N), at a bearing of {round(bearing) % 360}°"
+            easting, northing = to_frame(place[0][0], place[1][0], -scope.rotation)
+            panels[1, axis].set_xlabel(distance_label(easting, northing, bearing))
+        colour_bar(figure, panels, ScalarMappable(self._norm, _COLOURS), "ohm m")
+        if scope.is_mt:
+            return Plot(
+                figure,
+                "Sections as deep as the MT data see, on a depth axis that is stretched near the top. They cut the "
+                "strongest anomaly at these depths. Triangles are stations; the line is the seabed or the ground.",
             )
-        self._colour_bar(figure, panels)
-        return figure
+        return Plot(figure, "Sections through the strongest anomaly. Triangles are receivers; the line is the seabed.")
 
-    def slices(self) -> Figure:
-        depths = np.linspace(self._seabed, self._bottom, _SLICES + 2)[1:-1]
+    def slices(self) -> Plot | None:
+        scope = self._scope
+        if scope.is_mt and scope.is_line and 1 in self._earth.rock.grid.shape[1:]:
+            return None  # they would only repeat the section
+        depths = scope.depths(scope.seabed, _SLICES + 2)[1:-1]
         depths[np.argmin(abs(depths - self._peak[2]))] = self._peak[2]
         x, y = np.meshgrid(
-            *(np.linspace(low, high, _SAMPLES + 1) for low, high in zip(self._lower, self._upper, strict=True))
+            *(np.linspace(low, high, _SAMPLES + 1) for low, high in zip(scope.lower, scope.upper, strict=True))
         )
-        easting, northing = np.array(to_frame(x, y, -self._rotation)) / 1000
+        easting, northing = np.array(to_frame(x, y, -scope.rotation)) / 1000
         shape = float(np.clip(np.ptp(northing) / np.ptp(easting), 0.2, 1.3))
         columns = 3 if shape > 0.5 else 2
         figure = Figure(figsize=(10, 0.5 + _SLICES / columns * (0.4 + 8.3 / columns * shape)), layout="constrained")
         panels = figure.subplots(_SLICES // columns, columns, sharex=True, sharey=True)
         cuts = [
-            ((self._lower[0], self._upper[0]), (self._peak[1],) * 2),
-            ((self._peak[0],) * 2, (self._lower[1], self._upper[1])),
+            ((scope.lower[0], scope.upper[0]), (self._peak[1],) * 2),
+            ((self._peak[0],) * 2, (scope.lower[1], scope.upper[1])),
         ]
         for panel, depth in zip(panels.flat, depths, strict=True):
-            values = self._rock(centres(x[0])[None], centres(y[:, 0])[:, None], np.array(depth))[1]
+            values = self._rock(centres(x[0])[None], centres(y[:, 0])[:, None], np.array(depth))[self._direction]
             panel.pcolormesh(easting, northing, values, norm=self._norm, cmap=_COLOURS)
             panel.plot(
-                *self._receivers[:, :2].T / 1000,
+                *scope.receivers[:, :2].T / 1000,
                 "v",
                 color="w",
                 markeredgecolor="k",
                 markersize=4,
                 markeredgewidth=0.5,
             )
-            for cut in cuts[: 1 if self._is_line else 2]:
+            for cut in cuts[: 1 if scope.is_line else 2]:
                 panel.plot(
-                    *np.array(to_frame(np.array(cut[0]), np.array(cut[1]), -self._rotation)) / 1000,
+                    *np.array(to_frame(np.array(cut[0]), np.array(cut[1]), -scope.rotation)) / 1000,
                     "w--",
                     linewidth=0.6,
                 )
-            panel.set(title=f"depth {depth:.0f} m", aspect="equal", xlabel="easting (km)", ylabel="northing (km)")
-            panel.ticklabel_format(useOffset=False, style="plain")
-            panel.locator_params(nbins=5, steps=[1, 2, 5, 10])
-            panel.label_outer()
-        self._colour_bar(figure, panels)
-        return figure
+            panel.set_title(f"depth {depth:.0f} m")
+            map_axes(panel)
+        colour_bar(figure, panels, ScalarMappable(self._norm, _COLOURS), "ohm m")
+        return Plot(figure, f"Slices of {_DIRECTIONS[self._direction]} resistivity. Dashed lines mark the sections.")
 
-    def _colour_bar(self, figure: Figure, panels: np.ndarray) -> None:
-        bar = figure.colorbar(
-            ScalarMappable(self._norm, _COLOURS),
-            ax=panels,
-            label="ohm m",
-            extend="both",
-            shrink=0.9,
-            aspect=30,
-        )
-        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-        bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        bar.ax.yaxis.set_minor_formatter(NullFormatter())
+
+def _prominence(logs: np.ndarray) -> np.ndarray:
+    """How far each value rises over the least above it and the least below it."""
+    above, below = np.fmin.accumulate(logs), np.fmin.accumulate(logs[::-1])[::-1]
+    return np.nan_to_num(logs - np.maximum(above, below))
+
+
+def _stretch_depth_axis(panel: Axes, scope: Scope, top: float) -> None:
+    panel.set_yscale("function", functions=(scope.stretched, scope.unstretched))
+    # Each tick is at the roundest depth in its stretch of the axis.
+    bounds = scope.depths(top, 15)
+    ticks: list[float] = []
+    for shallow, deep in zip(bounds[:-1:2], bounds[2::2], strict=True):
+        shallow += 0.2 * (deep - shallow) * bool(ticks)
+        steps = np.outer(10.0 ** np.arange(7, -3, -1), [5, 2, 1]).ravel()
+        candidates = np.floor(deep / steps) * steps
+        ticks.append(candidates[candidates >= shallow][0])
+    panel.set_yticks(ticks, [f"{tick:.10g}" for tick in ticks])

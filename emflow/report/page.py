@@ -7,16 +7,24 @@ from typing import Any, NamedTuple
 
 import jinja2
 import matplotlib
-from matplotlib.figure import Figure
+import pandas as pd
 
+from ..earth.earth import Earth
 from ..errors import InputError
 from ..io.data_files import read_data
 from ..io.files import write_text
 from ..io.model_file import read_model
 from ..io.run_folder import RunFolder
 from ..io.tables import read_table
+from ..progress import counted
 from ..survey.csem import CsemData
-from . import data_plots, model_plots
+from ..survey.mt import MtData
+from . import csem_plots, fit, mt_curves, mt_symbols
+from .drawing import Plot
+from .model_plots import View
+from .pseudosections import pseudosections
+from .scope import Scope, csem_scope, mt_scope
+from .soundings import Soundings
 
 # Users' names must not be read as formulas.
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9.5}
@@ -27,67 +35,112 @@ class _Picture(NamedTuple):
     png: str
 
 
+class _Csem:
+    """What the page shows of one kind of data."""
+
+    def __init__(self, predicted: CsemData, observed: CsemData | None) -> None:
+        self._data = predicted
+        self.rows = csem_plots.gathered_rows(predicted, observed)
+        self.summary = f"{len(predicted):,} rows at {predicted.frequencies_text()} Hz"
+
+    def scope(self, _: Earth) -> Scope:
+        return csem_scope(self._data)
+
+    def residuals(self) -> Plot:
+        return fit.csem_residuals(self.rows)
+
+    def plots(self) -> list[Plot | None]:
+        return [csem_plots.curves(self.rows)]
+
+
+class _Mt:
+    def __init__(self, predicted: MtData, observed: MtData | None) -> None:
+        self._soundings = Soundings(predicted, observed)
+        self.rows = self._soundings.rows
+        stations = counted(len(self._soundings.names), "station")
+        self.summary = f"{counted(len(predicted), 'row')} from {stations} at {predicted.frequencies_text()} Hz"
+
+    def scope(self, earth: Earth) -> Scope:
+        return mt_scope(self._soundings, earth)
+
+    def residuals(self) -> Plot:
+        return fit.mt_residuals(self.rows)
+
+    def plots(self) -> list[Plot | None]:
+        makers = mt_curves.curves, pseudosections, mt_symbols.phase_tensors, mt_symbols.tipper_arrows
+        return [make(self._soundings) for make in makers]
+
+
 def write_page(path: Path) -> Path:
     folder = RunFolder(path)
     record = folder.read_record()
     if not folder.latest_predicted:
         raise InputError(f"{path}: the run has no results yet. Run the job, and try again.")
-    predicted = read_data(folder.latest_predicted["csem"])
+    is_forward = record["command"] == "forward"
+    parts = {
+        kind: _read_part(predicted, None if is_forward else folder.observed[kind])
+        for kind, predicted in folder.latest_predicted.items()
+    }
+    # A run of one kind of data need not name it.
+    words = {kind: f"{kind.upper()} data" if len(parts) > 1 else "data" for kind in parts}
     page: dict[str, Any] = {"name": path.resolve().name, "job": record.get("job", ""), "tables": {}}
-    page["facts"] = {"Data": f"{len(predicted):,} rows at {predicted.frequencies_text()} Hz"}
+    page["facts"] = {words[kind] if len(parts) > 1 else "Data": part.summary for kind, part in parts.items()}
     with matplotlib.rc_context(_STYLE):
-        if record["command"] == "forward":
+        if is_forward:
             page["outcome"] = "A forward run."
-            curves = _picture(
-                data_plots.curves(predicted, None),
-                "Amplitude and phase against offset, for a spread of gathers.",
-            )
-            page["sections"] = {"Predicted data": [curves]}
+            page["sections"] = {f"Predicted {words[kind]}": _pictures(part.plots()) for kind, part in parts.items()}
         else:
-            _add_inversion(page, folder, record, predicted)
+            _add_inversion(page, folder, record, parts)
+            for kind, part in parts.items():
+                page["sections"][f"Fit to the {words[kind]}"] = _pictures([part.residuals(), *part.plots()])
     environment = jinja2.Environment(loader=jinja2.PackageLoader("emflow.report", "."), autoescape=True)
     write_text(folder.report, environment.get_template("page.html").render(page))
     return folder.report
 
 
-def _add_inversion(page: dict[str, Any], folder: RunFolder, record: dict[str, Any], predicted: CsemData) -> None:
-    observed = read_data(folder.observed["csem"])
-    history = read_table(folder.history, ("iteration", "rms", "misfit", "smoothness", "solves", "seconds")).frame
-    view = model_plots.View(read_model(folder.latest_model), observed)
-    last = history.iloc[-1]
+def _read_part(predicted_path: Path, observed_path: Path | None) -> _Csem | _Mt:
+    predicted, observed = read_data(predicted_path), read_data(observed_path) if observed_path else None
+    if observed is None or len(observed) == len(predicted):
+        if isinstance(predicted, CsemData) and isinstance(observed, CsemData | None):
+            return _Csem(predicted, observed)
+        if isinstance(predicted, MtData) and isinstance(observed, MtData | None):
+            return _Mt(predicted, observed)
+    raise InputError(
+        f"{predicted_path}: its rows are not those of {observed_path}. Restore both, or run the job again."
+    )
+
+
+def _add_inversion(
+    page: dict[str, Any], folder: RunFolder, record: dict[str, Any], parts: dict[str, _Csem | _Mt]
+) -> None:
+    numbers = "iteration", "rms", "misfit", "smoothness", "solves", "seconds", *(f"rms_{kind}" for kind in parts)
+    history = read_table(folder.history, numbers).frame
+    kinds_with_rms = [kind for kind in parts if f"rms_{kind}" in history]
+    earth = read_model(folder.latest_model).earth
+    views = [View(earth, part.scope(earth)) for part in parts.values()]
+    last, facts = history.iloc[-1], page["facts"]
     page["outcome"] = record.get("outcome", "Not finished.")
-    page["facts"]["RMS"] = f"{history['rms'].iloc[0]:.2f} at the start, {last['rms']:.3f} at the end"
-    page["facts"]["Work"] = f"{last['solves']:,.0f} solves in {last['seconds'] / 60:.1f} min"
-    page["facts"]["Strongest anomaly"] = view.anomaly_text()
+    facts["RMS"] = _start_and_end(history["rms"])
+    facts |= {f"RMS of {kind.upper()}": _start_and_end(history[f"rms_{kind}"]) for kind in kinds_with_rms}
+    facts["Work"] = f"{last['solves']:,.0f} solves in {last['seconds'] / 60:.1f} min"
+    for label, view in zip(("Strongest anomaly", "Strongest at MT depths"), views, strict=False):
+        facts[label] = view.anomaly_text()
     page["sections"] = {
-        "Convergence": [
-            _picture(
-                data_plots.convergence(history, record.get("target_rms")),
-                "RMS, and the terms of the objective.",
-            )
-        ],
-        "Model": [
-            _picture(
-                view.sections(),
-                "Sections through the strongest anomaly. Triangles are receivers; the line is the seabed.",
-            ),
-            _picture(view.slices(), "Slices of vertical resistivity. Dashed lines mark the sections."),
-        ],
-        "Fit to the data": [
-            _picture(
-                data_plots.residuals(observed, predicted),
-                "RMS against offset, and the spread of residual over error.",
-            ),
-            _picture(
-                data_plots.curves(predicted, observed),
-                "Measured (dots) and predicted (lines), for gathers from the best fit to the worst.",
-            ),
-        ],
+        "Convergence": _pictures([fit.convergence(history, kinds_with_rms, record.get("target_rms"))]),
+        "Model": _pictures([plot for view in views for plot in (view.sections(), view.slices())]),
     }
-    page["tables"] = data_plots.fit_tables(observed, predicted)
+    page["tables"] = fit.tables({kind: part.rows for kind, part in parts.items()})
 
 
-def _picture(figure: Figure, caption: str) -> _Picture:
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=110, metadata={"Software": None})
-    return _Picture(caption, base64.b64encode(png.getvalue()).decode())
+def _start_and_end(rms: pd.Series) -> str:
+    return f"{rms.iloc[0]:.2f} at the start, {rms.iloc[-1]:.3f} at the end"
+
+
+def _pictures(plots: list[Plot | None]) -> list[_Picture]:
+    """Of the plots that have something to show."""
+    pictures = []
+    for figure, caption in filter(None, plots):
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=110, metadata={"Software": None})
+        pictures.append(_Picture(caption, base64.b64encode(png.getvalue()).decode()))
+    return pictures

@@ -1,0 +1,54 @@
+"""What all the plots share."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+# Labels at these multiples of each power of ten, for an axis of up to so many decades.
+_MULTIPLES = ((2.0, (1, 2, 3, 5)), (3.5, (1, 3)), (np.inf, (1,)))
+
+
+class Plot(NamedTuple):
+    figure: Figure
+    caption: str
+
+
+def plain_log_ticks(axis: Axis, span: tuple[float, float] | None = None) -> None:
+    """The stock labels are formulas, and formulas are switched off. With `span`, a short axis gets more of them."""
+    if span:
+        decades = abs(np.log10(span[1] / span[0]))
+        axis.set_major_locator(LogLocator(subs=next(subs for most, subs in _MULTIPLES if decades <= most)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def log_span(values: np.ndarray, margin: float = 1.5) -> tuple[float, float]:
+    return float(np.nanmin(values)) / margin, float(np.nanmax(values)) * margin
+
+
+def colour_bar(figure: Figure, panels: np.ndarray, scale: ScalarMappable, label: str, aspect: float = 30) -> None:
+    bar = figure.colorbar(scale, ax=panels, label=label, extend="both", shrink=0.9, aspect=aspect)
+    if isinstance(scale.norm, LogNorm):
+        plain_log_ticks(bar.ax.yaxis, scale.get_clim())
+
+
+def map_axes(panel: Axes) -> None:
+    panel.set(aspect="equal", xlabel="easting (km)", ylabel="northing (km)")
+    panel.ticklabel_format(useOffset=False, style="plain")
+    panel.locator_params(nbins=5, steps=[1, 2, 5, 10])
+    panel.label_outer()
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """Evenly spaced indices, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
+def three_digits(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
