@@ -43,11 +43,6 @@ class GridOptions(Options):
             raise ValueError("has a 'refinement', which has no effect with cells = \"model\". Remove one of them.")
         return self
 
-    @property
-    def lateral_order(self) -> int:
-        """A model's own cells were not graded for the wide stencil, so they default to second order."""
-        return self.order or (2 if self.cells == "model" else 4)
-
 
 class SolverOptions(Options):
     backend: Literal["layered", "direct"] = "layered"

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emflow
-from emflow.modelling.plan import Layout
+from emflow.modelling.layout import Layout
 from emflow.options import GridOptions
 from helpers import EAST, NORTH, layered_reference, predict, row, survey, towed_line, write_slope
 
@@ -54,7 +54,7 @@ def test_all_components_match_empymod(water_depth, frequency):
 def test_towed_lines_at_any_bearing_are_solved_from_the_receivers(bearing):
     data = towed_line(bearing=bearing)
     assert errors(600, data).max() < 0.01
-    assert Layout(layered(600)[0].earth, data, GridOptions()).solves == 2
+    assert Layout(layered(600)[0].earth, data, GridOptions()).csem.solves == 2
 
 
 def test_second_order_matches_too():
@@ -152,7 +152,7 @@ def test_automatic_grids_are_sound_for_any_survey(water_depth, offset, bearing, 
     earth = emflow.layered_model(seabed=water_depth, resistivity=10**log_resistivity).earth
     layout = Layout(earth, data, GridOptions())
     (task,) = layout.tasks(earth, 1, None)
-    ends = layout.paths("source", np.arange(1)).in_frame(task.grid.rotation_deg).ends
+    ends = layout.csem.paths("source", np.arange(1)).in_frame(task.grid.rotation_deg).ends
     assert task.grid.cell_count < 3e6
     for edges, positions in zip(task.grid.edges, ends.T[::-1], strict=True):
         assert np.diff(edges).min() > 0

@@ -10,9 +10,9 @@ from emflow.earth.grid import Grid, centres
 from emflow.earth.raster import on_grid
 from emflow.inversion.misfit import Misfit
 from emflow.inversion.taylor import taylor_test
-from emflow.modelling.csem import CsemPhysics
-from emflow.modelling.plan import Layout
-from emflow.modelling.shots import mesh_of
+from emflow.modelling.em import EmPhysics
+from emflow.modelling.layout import Layout
+from emflow.modelling.tasks import mesh_of
 from emflow.modelling.upscaling import Upscaling
 from emflow.options import GridOptions, SolverOptions
 from helpers import EAST, NORTH, predict, row, survey, write_slope
@@ -99,7 +99,9 @@ def test_upscaling_tangent_and_adjoint_are_a_pair(model):
 
 def test_the_misfits_hessian_product_is_its_curvature_at_a_perfect_fit(model):
     data, point = rotated_survey("E", (33, 4)), np.log(model.earth.rock.resistivity)
-    physics = CsemPhysics(model.earth, Layout(model.earth, data, GridOptions(**COARSE)), SolverOptions(**TIGHT), 0.0)
+    physics = EmPhysics(
+        model.earth, Layout(model.earth, data, GridOptions(**COARSE)), SolverOptions(**TIGHT), model.earth.rock.grid
+    )
     values = physics.predict(model.earth)
     misfit, direction = Misfit(physics, model.earth, data.with_values(values, abs(values) / 50)), random_like(point, 7)
     curvature = np.vdot(direction, misfit.hessian_product(point, direction))

@@ -11,7 +11,7 @@ from emflow.inversion.optimiser import Objective, Point
 from emflow.inversion.preconditioner import Preconditioner
 from emflow.inversion.smoothness import Smoothness
 from emflow.inversion.taylor import taylor_test
-from emflow.modelling.plan import Layout
+from emflow.modelling.layout import Layout
 from emflow.modelling.sketch import Sketch
 from emflow.options import GridOptions, InversionOptions
 from emflow.survey.joint import rms, with_noise

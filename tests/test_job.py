@@ -7,13 +7,13 @@ import pytest
 import emflow
 from conftest import JOB
 from emflow.io.run_folder import RunFolder
-from emflow.modelling import cost, shots, sketch
+from emflow.modelling import cost, sketch, tasks
 from helpers import row, survey, towed_line, write_slope
 
 
 @pytest.fixture
 def no_solves(monkeypatch):
-    monkeypatch.setattr(shots.Workspace, "__init__", lambda *_: pytest.fail("a solve began"))
+    monkeypatch.setattr(tasks.Workspace, "__init__", lambda *_: pytest.fail("a solve began"))
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,10 @@ class Grading:
     def size_at(self, position: float) -> float:
         return float(_size_at(position, self._demands))
 
+    def count(self, start: float, stop: float) -> float:
+        """About how many cells lie between two positions."""
+        return (len(_march(start, stop, self._demands)) - 1) / _STEPS_PER_CELL
+
     def edges(self, start: float, stop: float, anchors: Sequence[float] = (), gap: float = 0.5) -> np.ndarray:
         """Edges from `start` to `stop`, through `anchors`.
 

@@ -15,7 +15,7 @@ from .misfit import Fit
 from .nlcg import Nlcg
 from .optimiser import Objective, Optimiser, Point
 from .preconditioner import Preconditioner
-from .state import State
+from .state import State, meets_target
 from .terms import Term
 
 OPTIMISERS: dict[str, Optimiser] = {"nlcg": Nlcg()}
@@ -46,7 +46,7 @@ class Driver:
     """Runs on one rank; `fit(parameters, with_sketch)` sets all ranks to work."""
 
     fit: Callable[[np.ndarray, bool], Fit]
-    rms: Callable[[np.ndarray], float]
+    rms_columns: Callable[[np.ndarray], dict[str, float]]
     count_solves: Callable[[], int]
     smoothness: Term
     preconditioner: Preconditioner
@@ -61,7 +61,8 @@ class Driver:
         return self._recorded(State(parameters, fit.gradient, fit.predicted, fit.sketch, weight), fit, clock)
 
     def is_done(self, state: State) -> bool:
-        return state.rms <= self.options.target_rms or state.stalled or state.iteration >= self.options.max_iterations
+        is_over = state.stalled or state.iteration >= self.options.max_iterations
+        return is_over or meets_target(state.history[-1], self.options.target_rms)
 
     def advance(self, state: State) -> State:
         """Take one step, or find that none is left at this weight."""
@@ -116,7 +117,7 @@ class Driver:
 
     def _recorded(self, state: State, fit: Fit, clock: _Clock) -> State:
         smoothness = state.weight * self.smoothness.evaluate(state.parameters)[0]
-        row = {"iteration": len(state.history), "rms": self.rms(fit.predicted), "misfit": fit.value}
+        row = {"iteration": len(state.history), **self.rms_columns(fit.predicted), "misfit": fit.value}
         row |= {"smoothness": smoothness, "smoothness_weight": state.weight}
         return replace(state, history=(*state.history, row | self._spent(state, clock)))
 

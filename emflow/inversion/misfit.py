@@ -1,4 +1,7 @@
-"""The data misfit: the weighted mean square of residual over error, so 1 for a true model."""
+"""The data misfit: the weighted mean square of residual over error, so 1 for a true model.
+
+Each kind of data has an equal part in it, however many rows it has.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +10,7 @@ import numpy as np
 from ..earth.earth import Earth
 from ..modelling.physics import Physics
 from ..modelling.sketch import Sketch
-from ..survey.csem import CsemData
+from ..survey.joint import Data
 
 
 class Fit(NamedTuple):
@@ -18,10 +21,11 @@ class Fit(NamedTuple):
 
 
 class Misfit:
-    def __init__(self, physics: Physics, earth: Earth, data: CsemData) -> None:
+    def __init__(self, physics: Physics, earth: Earth, data: Data) -> None:
         self.physics, self._earth = physics, earth
         self._observed = data.values
-        self._errors = data.errors * np.sqrt(2 * data.weights.sum() / data.weights)
+        weights = np.concatenate([part.weights / len(part) for part in data.parts])
+        self._errors = data.errors * np.sqrt(2 * weights.sum() / weights)
 
     def earth(self, parameters: np.ndarray) -> Earth:
         return self._earth.with_rock(np.exp(parameters))

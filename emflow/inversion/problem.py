@@ -9,17 +9,17 @@ from ..earth.earth import Earth
 from ..earth.grid import Grid
 from ..earth.raster import on_grid
 from ..modelling.cost import Cost, estimate_cost, require_memory
-from ..modelling.csem import CsemPhysics
-from ..modelling.plan import Layout
+from ..modelling.em import EmPhysics
+from ..modelling.layout import Layout
 from ..modelling.sketch import Sketch
 from ..options import InversionOptions, SolverOptions
 from ..parallel import world
-from ..survey.csem import CsemData
-from ..survey.joint import rms
+from ..survey.joint import Data, rms, rms_by_kind
 from .cells import inversion_grid
 from .driver import Driver
 from .misfit import Fit, Misfit
 from .preconditioner import Preconditioner
+from .scales import Scales
 from .smoothness import Smoothness
 from .state import State
 
@@ -30,11 +30,12 @@ _COPIES, _ROOT_COPIES = 10, 20
 @dataclass(frozen=True)
 class Problem:
     earth: Earth
-    data: CsemData
-    physics: CsemPhysics
+    data: Data
+    physics: EmPhysics
     misfit: Misfit
     options: InversionOptions
     cost: Cost
+    scales: Scales
 
     @classmethod
     def set_up(
@@ -48,18 +49,18 @@ class Problem:
         """`cells` is the grid of a run that is resumed."""
         data = layout.data
         cells = (layout.options.cells == "automatic" and cells) or inversion_grid(start, layout, options)
-        vector, sketch = 16.0 * cells.cell_count, Sketch.memory_bytes(cells.cell_count, layout.solves)
+        # Modelling grids follow the start model's own interfaces, not their averages in cells.
+        physics = EmPhysics(start, layout, solver, cells)
+        vector, sketch = 16.0 * cells.cell_count, Sketch.memory_bytes(cells.cell_count, physics.shot_count)
         each, root = _COPIES * vector + sketch, _ROOT_COPIES * vector + 3 * sketch
         require_memory(
             world().on_node * each + root,
             f"The inversion grid has {cells.cell_count:,} cells. Raise [inversion] 'cell_width' or 'cell_height'.",
         )
-        # Modelling grids follow the start model's own interfaces, not their averages in cells.
-        physics = CsemPhysics(start, layout, solver, cells.rotation_deg)
         cost = estimate_cost(start, physics, for_gradient=True, rank_bytes=each, root_bytes=root)
         cost.require_memory()
         earth = start if cells is start.rock.grid else on_grid(start, cells)
-        return cls(earth, data, physics, Misfit(physics, earth, data), options, cost)
+        return cls(earth, data, physics, Misfit(physics, earth, data), options, cost, Scales.of(start, layout))
 
     @property
     def start(self) -> np.ndarray:
@@ -69,15 +70,18 @@ class Problem:
         """The root steers, and alone calls `resume` and `on_state` and gets the last state; the others serve."""
         ranks = world()
 
-        def fit(parameters: np.ndarray, with_sketch: bool) -> Fit:
-            ranks.from_root(with_sketch)
-            ranks.broadcast(np.ascontiguousarray(parameters))
+        def shared_fit(parameters: np.ndarray, with_sketch: bool) -> Fit:
             try:
                 return self.misfit.fit(parameters, with_sketch)
             except Exception as error:
                 if not ranks.all_know(error):
                     ranks.abort(error)
                 raise
+
+        def fit(parameters: np.ndarray, with_sketch: bool) -> Fit:
+            ranks.from_root(with_sketch)
+            ranks.broadcast(np.ascontiguousarray(parameters))
+            return shared_fit(parameters, with_sketch)
 
         def steer() -> State:
             try:
@@ -90,27 +94,30 @@ class Problem:
             try:
                 while (with_sketch := ranks.from_root(None)) is not None:
                     ranks.broadcast(parameters)
-                    self.misfit.fit(parameters, with_sketch)
-            except Exception as error:
-                if not ranks.all_know(error):
-                    ranks.abort(error)
-                ranks.from_root(None)
+                    shared_fit(parameters, with_sketch)
+            except Exception:
+                ranks.from_root(None)  # the root raises it
 
         return ranks.together(steer if ranks.is_root else serve)
+
+    def _rms_columns(self, predicted: np.ndarray) -> dict[str, float]:
+        by_kind = rms_by_kind(self.data, predicted) if len(self.data.parts) > 1 else {}
+        return {"rms": rms(self.data, predicted)} | {f"rms_{kind}": value for kind, value in by_kind.items()}
 
     def _steer(
         self, fit: Callable[[np.ndarray, bool], Fit], state: State | None, on_state: Callable[[State], None]
     ) -> State:
-        layout = self.physics.layout
-        seabed = np.median(self.earth.seabed.depth_at(*layout.dipoles["receiver"].position[:, :2].T))
-        smoothness = Smoothness(self.earth.rock.grid, self.earth.fixed, self.start, float(seabed), layout.reach)
+        earth, scales = self.earth, self.scales
+        smoothness = Smoothness(
+            scales.as_seen(earth.rock.grid), earth.fixed, self.start, scales.seabed_m, scales.reach_m
+        )
         driver = Driver(
             fit,
-            lambda predicted: rms(self.data, predicted),
+            self._rms_columns,
             lambda: self.physics.solves,
             smoothness,
             Preconditioner(smoothness),
-            layout.reach,
+            scales.reach_m,
             self.options,
         )
         state = state or driver.start(self.start)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from emflow_solvers import MU_0
 from scipy.special import cosdg, sindg
 
 from ..errors import InputError
@@ -15,7 +17,7 @@ from ..survey.joint import Data, joined
 from ..survey.mt import ANGLES, POSITION, MtData
 from ..survey.rows import FARTHEST
 from .emdata_blocks import Block, split_blocks
-from .emdata_values import INDICES, MU_0, Omissions, paired, read_halves, require
+from .emdata_values import INDICES, Omissions, paired, read_halves, require
 
 # The columns between a site's position and its name, each with the minor version that brought it.
 _SITE_COLUMNS = {

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from emflow_solvers import MU_0
+
 from ..errors import InputError
 from ..progress import counted, log
 from .emdata_blocks import Block
 
-MU_0 = 4e-7 * np.pi
 INDICES = ("Freq#", "Tx#", "Rx#")
 _DATUM = ["channel", *INDICES]
 _TYPES_LISTED = 8

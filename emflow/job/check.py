@@ -10,12 +10,12 @@ from ..inversion.misfit import Misfit
 from ..inversion.problem import Problem
 from ..inversion.taylor import TaylorTest, taylor_test
 from ..modelling.cost import gibibytes
-from ..modelling.csem import CsemPhysics
-from ..modelling.plan import Layout
+from ..modelling.em import EmPhysics
+from ..modelling.layout import Layout
 from ..options import GridOptions, InversionOptions, SolverOptions
 from ..parallel import world
 from ..progress import counted, duration, log
-from ..survey.csem import CsemData
+from ..survey.joint import Data
 from .forward import plan_forward
 from .invert import describe_cells
 from .running import summary
@@ -39,16 +39,15 @@ class Estimate:
         return self.text
 
 
-def estimate(
-    model: Model, data: CsemData, grid: GridOptions, solver: SolverOptions, options: InversionOptions
-) -> Estimate:
+def estimate(model: Model, data: Data, grid: GridOptions, solver: SolverOptions, options: InversionOptions) -> Estimate:
     physics, cost = plan_forward(model, data, grid, solver)
     seconds = cost.seconds()
     lines = [summary(physics, cost, "for a forward run"), *_grids(physics)]
     lines.append(f"A forward run should take about {duration(seconds)} and {gibibytes(cost.node_bytes)} of memory.")
     try:
-        data.measured()
-        problem = Problem.set_up(model.earth, physics.layout, solver, options)
+        measured = data.measured()
+        layout = physics.layout if len(measured) == len(data) else Layout(model.earth, measured, grid)
+        problem = Problem.set_up(model.earth, layout, solver, options)
     except InputError as error:
         lines.append(f"The job is fit for a forward run, but cannot be inverted: {error}")
     else:
@@ -63,14 +62,15 @@ def estimate(
     return Estimate(cost.solves, cost.node_bytes, seconds, "\n".join(lines))
 
 
-def _grids(physics: CsemPhysics) -> list[str]:
-    lines = [f"{'Hz':>10} {'solves':>7} {'grids':>6}  largest grid (x, y, depth)"]
-    for frequency in sorted({task.frequency_hz for task in physics.tasks}):
-        tasks = [task for task in physics.tasks if task.frequency_hz == frequency]
+def _grids(physics: EmPhysics) -> list[str]:
+    lines = [f"{'':4}{'Hz':>11} {'solves':>7} {'grids':>6}  largest grid (x, y, depth)"]
+    for kind, frequency in sorted({(task.kind, task.frequency_hz) for task in physics.tasks}):
+        tasks = [task for task in physics.tasks if (task.kind, task.frequency_hz) == (kind, frequency)]
         largest = max((task.grid for task in tasks), key=lambda grid: grid.cell_count)
         width = min(np.diff(edges).min() for edges in largest.edges[1:])
         lines.append(
-            f"{frequency:10g} {sum(len(task.shots) for task in tasks):7} {len({task.grid for task in tasks}):6}  "
+            f"{kind.upper():4}{frequency:11g} {sum(task.solves for task in tasks):7} "
+            + f"{len({task.grid for task in tasks}):6}  "
             + "{2} x {1} x {0}".format(*largest.shape)
             + f" = {largest.cell_count:,} cells, from {width:.0f} m wide"
         )
@@ -78,23 +78,27 @@ def _grids(physics: CsemPhysics) -> list[str]:
 
 
 def check_gradient(
-    model: Model, data: CsemData, grid: GridOptions, solver: SolverOptions, options: InversionOptions
+    model: Model, data: Data, grid: GridOptions, solver: SolverOptions, options: InversionOptions
 ) -> TaylorTest:
     """Test the misfit's gradient on the job's own grids, along a seeded random direction."""
-    geometry = data.with_values(np.zeros(len(data), complex), np.ones(len(data)))
+    is_measured = data.is_measured
+    data = data.measured() if is_measured else data.with_values(np.zeros(len(data), complex), np.ones(len(data)))
     tight = solver.model_copy(update={"tolerance": min(solver.tolerance, _TAYLOR_TOLERANCE)})
-    problem = world().together(lambda: Problem.set_up(model.earth, Layout(model.earth, geometry, grid), tight, options))
+    problem = world().together(lambda: Problem.set_up(model.earth, Layout(model.earth, data, grid), tight, options))
     physics, point = problem.physics, problem.start
     tested = physics.keep_only(_TAYLOR_SOURCES)
     log.info(
         "Testing the gradient on %s, which give %s.",
-        counted(len(physics.tasks), "source"),
+        counted(sum(task.solves for task in physics.tasks), "source"),
         counted(tested.sum(), "row"),
     )
-    if not data.is_measured:
+    if not is_measured:
         log.info("The table has no measured values, so the test fits values 20 % off the model's.")
         predicted = physics.predict(problem.earth)
-        data = data.with_values(1.2 * predicted, 0.05 * np.maximum(abs(predicted), 1e-15))
+        data = data.with_values(1.2 * predicted)
+        data = data.with_values(
+            data.values, np.concatenate([part.noise_levels(0.05) for part in data.parts]).clip(5e-17)
+        )
     misfit = Misfit(physics, problem.earth, data.with_values(data.values, np.where(tested, data.errors, np.inf)))
     value, gradient = misfit.evaluate(point)
     # Signed like the gradient, so that an error in it cannot cancel out, and rough, so that each cell counts.

@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from ..earth.model import Model, require_model
@@ -10,15 +11,14 @@ from ..io.data_files import write_data
 from ..io.files import PathLike
 from ..io.run_folder import RunFolder
 from ..modelling.cost import Cost, estimate_cost
-from ..modelling.csem import CsemPhysics
-from ..modelling.plan import Layout
+from ..modelling.em import EmPhysics
+from ..modelling.layout import Layout
 from ..options import Count, GridOptions, NonNegative, Options, SolverOptions
 from ..parallel import world
 from ..progress import duration, log
-from ..survey.csem import CsemData
-from ..survey.joint import joined, rms, with_noise
+from ..survey.joint import Data, joined, rms, rms_by_kind, with_noise
 from .fingerprint import fingerprint
-from .running import running, summary
+from .running import rms_text, running, summary
 
 
 class _Noise(Options):
@@ -26,8 +26,8 @@ class _Noise(Options):
     seed: Count | None = None
 
 
-def plan_forward(model: Model, data: CsemData, grid: GridOptions, solver: SolverOptions) -> tuple[CsemPhysics, Cost]:
-    physics = CsemPhysics(model.earth, Layout(model.earth, data, grid), solver)
+def plan_forward(model: Model, data: Data, grid: GridOptions, solver: SolverOptions) -> tuple[EmPhysics, Cost]:
+    physics = EmPhysics(model.earth, Layout(model.earth, data, grid), solver)
     cost = estimate_cost(model.earth, physics, for_gradient=False)
     cost.require_memory()
     return physics, cost
@@ -35,7 +35,7 @@ def plan_forward(model: Model, data: CsemData, grid: GridOptions, solver: Solver
 
 def forward(
     model: Model,
-    data: CsemData | Sequence[CsemData],
+    data: Data | Sequence[Data],
     *,
     output: PathLike | None = None,
     noise: float = 0.0,
@@ -44,10 +44,10 @@ def forward(
     solver: Mapping[str, Any] | None = None,
     progress: bool = True,
     job: str = "",
-) -> CsemData:
+) -> Data:
     """The rows of `data`, with the values that `model` predicts for them.
 
-    `noise` adds Gaussian noise of that share of each amplitude, and sets the errors to match. `grid` and
+    `noise` adds Gaussian noise of that share of each CSEM amplitude, of √|Zxy Zyx| and of a tipper of 1, and sets the errors to match. `grid` and
     `solver` take the keys of those tables of a job. With `output`, the result is also written to that
     folder, and `job` is kept there as text to say what made it.
     """
@@ -69,12 +69,16 @@ def forward(
             physics.iterations / physics.solves,
         )
         if rows.is_measured:
-            log.info("The model fits the table's own values to RMS %.3f.", rms(rows, result.values))
+            log.info(
+                "The model fits the table's own values to RMS %s.",
+                rms_text(rms(rows, result.values), rms_by_kind(rows, result.values)),
+            )
         if wanted.noise:
             seed = ranks.from_root(secrets.randbelow(10**9)) if wanted.seed is None else wanted.seed
             result = with_noise(result, wanted.noise, seed)
             log.info("Added %g %% noise, with seed %d.", 100 * wanted.noise, seed)
         if folder:
-            ranks.on_root(lambda: write_data(result, folder.predicted["csem"]))
-            log.info("Wrote %s.", folder.predicted["csem"])
+            for part in result.parts:
+                ranks.on_root(partial(write_data, part, folder.predicted[part.kind]))
+            log.info("Wrote %s.", " and ".join(str(folder.predicted[part.kind]) for part in result.parts))
     return result

@@ -11,22 +11,21 @@ from ..earth.grid import Grid
 from ..earth.model import Model, require_model
 from ..earth.raster import facing_north
 from ..inversion.problem import Problem
-from ..inversion.state import State
+from ..inversion.state import State, meets_target, rms_of_kinds
 from ..io.checkpoint import read_checkpoint, write_checkpoint
 from ..io.data_files import write_data
 from ..io.files import PathLike
 from ..io.model_file import write_model
 from ..io.run_folder import RunFolder
 from ..io.tables import write_table
-from ..modelling.plan import Layout
+from ..modelling.layout import Layout
 from ..options import GridOptions, InversionOptions, SolverOptions
 from ..parallel import world
 from ..progress import counted, duration, log
 from ..report import write_report
-from ..survey.csem import CsemData
-from ..survey.joint import joined
+from ..survey.joint import Data, joined
 from .fingerprint import fingerprint
-from .running import running, summary
+from .running import rms_text, running, summary
 
 # Iterations over which the rate of progress is judged.
 _RECENT = 6
@@ -36,7 +35,7 @@ _RECENT = 6
 class InversionResult:
     model: Model
     # The inverted rows, with the model's values and the errors that were used.
-    predicted: CsemData
+    predicted: Data
     # One row an iteration, as in history.csv.
     history: pd.DataFrame
     rms: float
@@ -45,7 +44,7 @@ class InversionResult:
 
 def invert(
     start: Model,
-    data: CsemData | Sequence[CsemData],
+    data: Data | Sequence[Data],
     *,
     output: PathLike | None = None,
     grid: Mapping[str, Any] | None = None,
@@ -61,12 +60,12 @@ def invert(
     a second call resumes from it; `job` is kept there as text to say what made it.
     """
     require_model(start)
-    rows, ranks = joined(data), world()
-    rows.measured()
+    given, ranks = joined(data), world()
     grid_options, solver_options = GridOptions.parse(grid, "grid"), SolverOptions.parse(solver, "solver")
     options = InversionOptions.parse(inversion, "invert")
     folder = None if output is None else RunFolder(output)
     with running(progress) as run:
+        rows = given.measured()
         layout = ranks.together(lambda: Layout(start.earth, rows, grid_options))
         identity = fingerprint(start.earth, rows, grid_options, solver_options, options)
         saved: list[State] = []
@@ -82,7 +81,7 @@ def invert(
                 write_checkpoint(folder.checkpoint, problem.earth.rock.grid, state)
                 _write(_result(problem, state.parameters, state.predicted, state.history), rows, folder, job)
                 folder.note(
-                    outcome=f"Not finished: RMS {state.rms:.3f} after {counted(state.iteration, 'iteration')}.",
+                    outcome=f"Not finished: RMS {_rms(state)} after {counted(state.iteration, 'iteration')}.",
                     target_rms=options.target_rms,
                 )
             log.info("%s", _progress(state, options))
@@ -115,9 +114,13 @@ def _resume(folder: RunFolder, identity: str, saved: list[State]) -> Grid | None
     return cells
 
 
+def _rms(state: State) -> str:
+    return rms_text(state.rms, rms_of_kinds(state.history[-1]))
+
+
 def _progress(state: State, options: InversionOptions) -> str:
     now, then = state.history[-1], state.history[max(state.iteration - _RECENT, 0)]
-    line = f"Iteration {state.iteration}: RMS {state.rms:.3f}, {now['solves']:,} solves, {duration(now['seconds'])}"
+    line = f"Iteration {state.iteration}: RMS {_rms(state)}, {now['solves']:,} solves, {duration(now['seconds'])}"
     allowed, done = options.max_iterations - state.iteration, now["iteration"] - then["iteration"]
     if done == 0 or allowed <= 0 or state.rms <= options.target_rms or state.stalled:
         return line
@@ -129,9 +132,9 @@ def _progress(state: State, options: InversionOptions) -> str:
 
 def _conclude(state: State | None, options: InversionOptions, folder: RunFolder | None) -> str:
     assert state is not None
-    standing = f"RMS {state.rms:.3f} after {counted(state.iteration, 'iteration')}"
+    standing = f"RMS {_rms(state)} after {counted(state.iteration, 'iteration')}"
     outcome = f"Stopped short of the target RMS of {options.target_rms:g}, at {standing}: "
-    if state.rms <= options.target_rms:
+    if meets_target(state.history[-1], options.target_rms):
         outcome = f"Reached the target RMS of {options.target_rms:g}: {standing}."
     elif state.stalled:
         outcome += "a rougher model no longer fits much better. Look for outliers, or errors that are too small."
@@ -147,16 +150,18 @@ def _result(
     problem: Problem, parameters: np.ndarray, predicted: np.ndarray, history: Sequence[dict[str, float]]
 ) -> InversionResult:
     model, rms = Model(facing_north(problem.misfit.earth(parameters))), history[-1]["rms"]
-    table = pd.DataFrame(history)
-    return InversionResult(model, problem.data.with_values(predicted), table, rms, rms <= problem.options.target_rms)
+    table, reached = pd.DataFrame(history), meets_target(history[-1], problem.options.target_rms)
+    return InversionResult(model, problem.data.with_values(predicted), table, rms, reached)
 
 
-def _write(result: InversionResult, observed: CsemData, folder: RunFolder, job: str) -> None:
-    if not folder.observed["csem"].exists():
-        write_data(observed, folder.observed["csem"])
+def _write(result: InversionResult, observed: Data, folder: RunFolder, job: str) -> None:
+    for part in observed.parts:
+        if not folder.observed[part.kind].exists():
+            write_data(part, folder.observed[part.kind])
     write_model(result.model, folder.unfinished_model, job=job)
     write_table(folder.history, result.history)
-    write_data(result.predicted, folder.unfinished_predicted["csem"])
+    for part in result.predicted.parts:
+        write_data(part, folder.unfinished_predicted[part.kind])
 
 
 def _on_every_rank(problem: Problem, state: State | None) -> InversionResult:

@@ -1,13 +1,13 @@
 """What forward runs and inversions share: progress, the output folder and its log."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 
 from ..errors import EmflowError
 from ..io.run_folder import RunFolder
 from ..modelling.cost import Cost, gibibytes
-from ..modelling.csem import CsemPhysics
+from ..modelling.em import EmPhysics
 from ..parallel import world
 from ..progress import counted, handled_by, log, shown
 
@@ -58,10 +58,16 @@ def running(progress: bool) -> Iterator[Run]:
             raise
 
 
-def summary(physics: CsemPhysics, cost: Cost, purpose: str) -> str:
-    data = physics.layout.data
-    ends = " and ".join(sorted({f"{task.end}s" for task in physics.tasks}))
+def summary(physics: EmPhysics, cost: Cost, purpose: str) -> str:
+    parts = physics.layout.data.parts
+    data = " and ".join(f"{len(part):,} {part.kind.upper()} data at {part.frequencies_text()} Hz" for part in parts)
+    ends = " and ".join(dict.fromkeys(f"{task.end}s" for task in physics.tasks))
     return (
-        f"{len(data):,} data at {data.frequencies_text()} Hz: {counted(cost.solves, 'solve')} {purpose}, "
+        f"{data}: {counted(cost.solves, 'solve')} {purpose}, "
         f"from the {ends}, on {counted(world().size, 'rank')} of about {gibibytes(cost.rank_bytes)}."
     )
+
+
+def rms_text(rms: float, by_kind: Mapping[str, float]) -> str:
+    kinds = ", ".join(f"{kind.upper()} {value:.3f}" for kind, value in by_kind.items())
+    return f"{rms:.3f} ({kinds})" if len(by_kind) > 1 else f"{rms:.3f}"

@@ -8,8 +8,8 @@ from ..earth.earth import Earth
 from ..earth.grid import containing
 from ..errors import InputError
 from ..parallel import available_memory_bytes, blas_threads, world
-from .csem import CsemPhysics
-from .shots import mesh_of
+from .em import EmPhysics
+from .tasks import mesh_of
 
 # Python, the libraries and the compiled kernels.
 _PROCESS_BYTES = 250e6
@@ -61,7 +61,7 @@ class Cost:
 
 def estimate_cost(
     earth: Earth,
-    physics: CsemPhysics,
+    physics: EmPhysics,
     *,
     for_gradient: bool,
     rank_bytes: float = 0.0,
@@ -72,24 +72,25 @@ def estimate_cost(
     surfaces = (earth.seabed, *(stratum.top for stratum in earth.strata))
     is_flat = all(cells.is_layered for cells in earth.all_cells) and all(top.level is not None for top in surfaces)
     iterations = _OVERHEAD_ITERATIONS + (0 if is_flat and not for_gradient else _TYPICAL_ITERATIONS)
-    shallowest = min(
-        earth.seabed.points[:, 2].min(), *(end.ends[..., 2].min() for end in physics.layout.dipoles.values())
-    )
+    instruments = [dipoles for part in physics.layout.parts for dipoles in part.dipoles.values()]
+    shallowest = min(earth.seabed.points[:, 2].min(), *(dipoles.ends[..., 2].min() for dipoles in instruments))
     solves_each = 2 if for_gradient else 1
     peak = flops = 0.0
     for task in physics.tasks:
-        mesh = mesh_of(task.grid, physics.layout.options.lateral_order)
-        # The solver leaves out the air and the upper sea.
-        first_level = max(int(containing(task.grid.depth_edges, shallowest)) - 5, 0)
+        mesh = mesh_of(task.grid, task.order)
+        # The solver leaves out the air and the upper sea, unless the source lies above them.
+        first_level = max(int(containing(task.grid.depth_edges, shallowest)) - 10, 0) * (task.kind == "csem")
         cells = mesh.cell_count * (1 - first_level / len(mesh.z))
         solver = DirectSolver.memory_bytes(mesh) if is_direct else LayeredSolver.memory_bytes(mesh, first_level)
-        peak = max(peak, solver + _UPSCALING_BYTES * mesh.cell_count + for_gradient * _GRADIENT_BYTES * cells)
+        each_solve = solver + for_gradient * _GRADIENT_BYTES * cells
+        peak = max(peak, task.solves_per_shot * each_solve + _UPSCALING_BYTES * mesh.cell_count)
         if is_direct:
-            flops += 5e-3 * solver**1.5
+            flops += task.solves_per_shot * 5e-3 * solver**1.5
         else:
             per_iteration = cells * _TRANSFORM_FLOPS * (len(mesh.x) + len(mesh.y)) / _TRANSFORM_SHARE
-            flops += solves_each * len(task.shots) * iterations * per_iteration
+            flops += solves_each * task.solves * iterations * per_iteration
     model = 4 * sum(cells.resistivity.nbytes for cells in earth.all_cells)
     largest = max((task.grid for task in physics.tasks), key=lambda grid: grid.cell_count)
     rank_bytes += _PROCESS_BYTES + model + peak
-    return Cost(solves_each * physics.layout.solves, largest.shape, rank_bytes, root_bytes, flops, is_direct)
+    solves = solves_each * sum(task.solves for task in physics.tasks)
+    return Cost(solves, largest.shape, rank_bytes, root_bytes, flops, is_direct)

@@ -6,21 +6,21 @@ from ..earth.earth import Earth
 from ..earth.surface import Surface
 from ..errors import InputError
 from ..progress import counted, log
-from ..survey.csem import ENDS, CsemData
+from ..survey.csem import CsemData
 from ..survey.dipoles import Dipoles
+from ..survey.mt import MtData
 
 # Smaller shifts, in metres, are the rounding of depths in a table.
 _NOTABLE_SHIFT_M = 0.1
 _FAR_M = 30_000.0
 _SLOPE_SPAN_M = 400.0
-# Limits of slope² times the contrast with the sea, and of the slope on land.
-_STEEP_SEABED, _STEEP_LAND = 0.03, 0.05
+_STEEP_DEG = 17.0
 
 
-def placed(data: CsemData, end: str, seabed: Surface, tolerance_m: float) -> Dipoles:
-    """The sources or receivers, with those just past the seabed or the surface moved onto it.
+def placed(data: CsemData | MtData, end: str, seabed: Surface, tolerance_m: float, sinks: bool = False) -> Dipoles:
+    """The sources, receivers or stations, with those just past the seabed or the surface moved onto it.
 
-    Any in the air are refused.
+    Any in the air are refused. With `sinks`, those just over the seabed are moved onto it too.
     """
     dipoles = data.dipoles(end)
     depth, floor = dipoles.position[:, 2], seabed.depth_at(*dipoles.position[:, :2].T)
@@ -28,7 +28,12 @@ def placed(data: CsemData, end: str, seabed: Surface, tolerance_m: float) -> Dip
     for row in np.flatnonzero(depth < ceiling - tolerance_m)[:1]:
         raise InputError(
             f"{data.place(row)}: the {data.describe(end, row)} is in the air. Depth is positive down from "
-            f"sea level, so if '{end}_depth' holds elevations, change their sign."
+            f"sea level, so if '{data.depth_column(end)}' holds elevations, change their sign."
+            + (
+                f" If the ground there, at {floor[row]:g} m, is only inexact, raise [grid] 'seabed_tolerance'."
+                if floor[row] < 0
+                else ""
+            )
         )
     for row in np.flatnonzero(dipoles.ends[..., 2].min(axis=0) < ceiling - tolerance_m)[:1]:
         if floor[row] > 0:
@@ -38,6 +43,7 @@ def placed(data: CsemData, end: str, seabed: Surface, tolerance_m: float) -> Dip
             )
     buried = depth > floor + tolerance_m
     settled = np.where(buried, depth, np.clip(depth, ceiling, floor))
+    settled = np.where(sinks & (abs(depth - floor) <= tolerance_m), floor, settled)
     for row in _one_row_each(dipoles, abs(settled - depth) > _NOTABLE_SHIFT_M):
         where = "the seabed" if settled[row] == floor[row] else "the sea surface"
         log.info(
@@ -62,9 +68,9 @@ def placed(data: CsemData, end: str, seabed: Surface, tolerance_m: float) -> Dip
     return Dipoles(rows)
 
 
-def warn_if_elsewhere(earth: Earth, data: CsemData) -> None:
+def warn_if_elsewhere(earth: Earth, positions: np.ndarray) -> None:
     """Models continue outward, so swapped axes or another coordinate system would otherwise pass unnoticed."""
-    survey = np.concatenate([data.dipoles(end).position[:, :2] for end in ENDS])
+    survey = positions[:, :2]
     extents = {"the seabed": earth.seabed.points[:, :2]} if earth.seabed.level is None else {}
     for number, (top, _) in enumerate(earth.strata[1:], start=2):
         extents |= {f"the top of layer {number}": top.points[:, :2]} if top.level is None else {}
@@ -80,27 +86,20 @@ def warn_if_elsewhere(earth: Earth, data: CsemData) -> None:
             )
 
 
-def warn_if_steep(earth: Earth, data: CsemData, receivers: Dipoles) -> None:
-    """Current that follows a slope must cross cut cells, which adds about slope² times the contrast to its field."""
-    rows = _one_row_each(receivers, ~receivers.magnetic)
-    easting, northing, depth = receivers.position[rows].T
-    floor = earth.seabed.depth_at(easting, northing)
+def warn_if_steep(earth: Earth, data: CsemData | MtData, end: str, instruments: Dipoles) -> None:
+    rows = _one_row_each(instruments, ~instruments.magnetic)
+    easting, northing, depth = instruments.position[rows].T
     east, north = (
         earth.seabed.depth_at(easting + x, northing + y) - earth.seabed.depth_at(easting - x, northing - y)
         for x, y in _SLOPE_SPAN_M / 2 * np.eye(2)
     )
-    slopes = np.hypot(east, north) / _SLOPE_SPAN_M
-    contrasts = earth.at(easting, northing, floor + 1)[1] / earth.sea.resistivity[-1]
-    steepness = np.where(floor > 0, slopes**2 * contrasts / _STEEP_SEABED, slopes / _STEEP_LAND)
-    steepness[abs(depth - floor) > _SLOPE_SPAN_M / 4] = 0
-    if steepness.max(initial=0) > 1:
-        worst = int(np.argmax(steepness))
+    slopes = np.degrees(np.arctan(np.hypot(east, north) / _SLOPE_SPAN_M))
+    slopes[abs(depth - earth.seabed.depth_at(easting, northing)) > _SLOPE_SPAN_M / 4] = 0
+    if slopes.max(initial=0) > _STEEP_DEG:
         log.warning(
-            "Warning: the ground slopes %.0f° at the %s, which the grid follows in steps. %s",
-            *(np.degrees(np.arctan(slopes[worst])), data.describe("receiver", rows[worst])),
-            "E there may be off by 5 % or more, at any refinement; allow for that in the errors."
-            if floor[worst] > 0
-            else "On land that makes the results unreliable.",
+            "Warning: the ground slopes %.0f° at the %s, which the grid follows in steps. "
+            "E there may be off by 5 %% or so; a run with [grid] refinement = 1.5 shows by how much.",
+            *(slopes.max(), data.describe(end, rows[np.argmax(slopes)])),
         )
 
 

@@ -8,11 +8,10 @@ import numpy as np
 from ..earth.model import Model, require_model
 from ..errors import InputError
 from ..options import GridOptions, SolverOptions
-from ..survey.csem import CsemData
-from ..survey.joint import joined
+from ..survey.joint import Data, joined
 from .cost import estimate_cost
-from .csem import CsemPhysics
-from .plan import Layout
+from .em import EmPhysics
+from .layout import Layout
 
 
 class Simulation:
@@ -25,7 +24,7 @@ class Simulation:
     def __init__(
         self,
         model: Model,
-        data: CsemData | Sequence[CsemData],
+        data: Data | Sequence[Data],
         *,
         grid: Mapping[str, Any] | None = None,
         solver: Mapping[str, Any] | None = None,
@@ -33,7 +32,7 @@ class Simulation:
         require_model(model)
         self._model = Model(model.gridded)
         layout = Layout(model.earth, joined(data), GridOptions.parse(grid, "grid"))
-        self._physics = CsemPhysics(model.earth, layout, SolverOptions.parse(solver, "solver"), rotation_deg=0.0)
+        self._physics = EmPhysics(model.earth, layout, SolverOptions.parse(solver, "solver"), model.gridded.rock.grid)
         estimate_cost(model.gridded, self._physics, for_gradient=True).require_memory()
 
     def predict(self, log_resistivity: np.ndarray) -> np.ndarray:

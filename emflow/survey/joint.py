@@ -105,8 +105,8 @@ def row_ranges(data: Data) -> list[slice]:
 
 
 def rms(observed: Data, predicted: np.ndarray) -> float:
-    """Root mean square of residual over error, across all real and imaginary parts."""
-    return float(np.sqrt(np.mean(abs((observed.values - predicted) / observed.errors) ** 2) / 2))
+    """Root mean square of residual over error, across all real and imaginary parts but the gaps."""
+    return float(np.sqrt(np.nanmean(abs((observed.values - predicted) / observed.errors) ** 2) / 2))
 
 
 def rms_by_kind(observed: Data, predicted: np.ndarray) -> dict[str, float]:

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from emflow_solvers import MU_0
+
 from ..errors import InputError
 from ..progress import counted, log
 from .dipoles import Dipoles
@@ -19,7 +21,6 @@ POSITION, ANGLES = ("easting", "northing", "depth"), ("azimuth", "tilt", "roll")
 REFERENCE = tuple(f"reference_{key}" for key in (*POSITION, *ANGLES))
 SITES = ("station", "reference")
 
-_MU_0 = 4e-7 * np.pi
 # Other programs write values or errors above this for "none".
 _PLACEHOLDER = 1e10
 
@@ -87,7 +88,7 @@ class MtData(Rows):
 
     @property
     def omega_mu(self) -> np.ndarray:
-        return 2 * np.pi * _MU_0 * self.column("frequency")
+        return 2 * np.pi * MU_0 * self.column("frequency")
 
     @property
     def scales(self) -> np.ndarray:
@@ -118,6 +119,11 @@ class MtData(Rows):
         data = super().with_values(values, errors)
         data._note_scales()
         return data
+
+    @property
+    def is_measured(self) -> bool:
+        has_value = ~np.isnan(self.column("real"))
+        return bool(has_value.any() and not np.isnan(self.column("error")[has_value]).any())
 
     def measured(self) -> Self:
         gaps = np.isnan(self.values)

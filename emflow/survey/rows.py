@@ -192,6 +192,7 @@ class Rows:
     def _refuse(self, rows: np.ndarray, column: str, cure: str) -> NoReturn:
         others = f" The same goes for {counted(len(rows) - 1, 'more row')}." if len(rows) > 1 else ""
         value = str(self._table[column][rows[0]]) or "empty"
+        value = value if value.isprintable() else repr(value)
         raise InputError(f"{self.place(rows[0])}: '{column}' is {value}, but must be {cure}.{others}")
 
 

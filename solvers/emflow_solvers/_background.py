@@ -35,11 +35,15 @@ class Background(NamedTuple):
 def factorise(mesh: Mesh, induction_h: np.ndarray, induction_v: np.ndarray, top: int) -> Background:
     """Eliminate the whole column; keep the levels from `top`, which then carry the effect of those above."""
     (cells_x, nodes_x, kx), (cells_y, nodes_y, ky) = _modes(mesh.x), _modes(mesh.y)
-    wavenumber = np.hypot(kx, ky[:, None])
-    wavenumber[-1, -1] = wavenumber[-1, -2]  # no field lives in this mode
-    cosine, sine = (kx / wavenumber).ravel(), (ky[:, None] / wavenumber).ravel()
+    wavenumber_te = np.hypot(kx, ky[:, None])
+    # A uniform mode is empty, or a plane wave along the magnetic walls. That counts as TE, which leaves the
+    # TM part free to take a wavenumber that float32 can divide by.
+    is_uniform = wavenumber_te == 0
+    wavenumber = np.where(is_uniform, wavenumber_te.max(), wavenumber_te)
+    cosine = np.where(is_uniform, mesh.x.magnetic_walls, kx / wavenumber).ravel()
+    sine = np.where(is_uniform, not mesh.x.magnetic_walls, ky[:, None] / wavenumber).ravel()
     above, below = -mesh.z.cell_bands[1], mesh.z.cell_bands[2]
-    pivots = _pivots(wavenumber.ravel(), below, above, induction_h, induction_v, top)
+    pivots = _pivots(wavenumber_te.ravel(), wavenumber.ravel(), below, above, induction_h, induction_v, top)
     basis_x, basis_y = np.stack([cells_x, nodes_x, nodes_x]), np.stack([nodes_y, cells_y, nodes_y])
     transposed_x, transposed_y = (basis.transpose(0, 2, 1).copy() for basis in (basis_x, basis_y))
     return Background(
@@ -52,6 +56,8 @@ def factorise(mesh: Mesh, induction_h: np.ndarray, induction_v: np.ndarray, top:
 def _modes(axis: Axis) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Cell modes, node modes and wavenumbers. The last mode has no slope and no part on the nodes."""
     cells, wavenumbers, nodes = np.linalg.svd(axis.derivative[:, :-1])
+    if axis.magnetic_walls:
+        wavenumbers[-1] = 0  # the constant
     return cells, np.pad(nodes.T, (0, 1)).copy(), np.append(wavenumbers, 0.0)
 
 
@@ -63,6 +69,7 @@ def _vertical_response(wavenumber: float, induction_v: float) -> complex:
 
 @kernel
 def _pivots(
+    wavenumber_te: np.ndarray,
     wavenumber: np.ndarray,
     below: np.ndarray,
     above: np.ndarray,
@@ -77,7 +84,7 @@ def _pivots(
         upper, lower, link = below[k] ** 2, above[k + 1] ** 2, (below[k] * above[k]) ** 2
         own, here, under = induction_h[k], induction_v[k], induction_v[k + 1]
         for i in range(modes):
-            diagonal = complex(upper + lower + wavenumber[i] ** 2, own)
+            diagonal = complex(upper + lower + wavenumber_te[i] ** 2, own)
             store(te, i, reciprocal(diagonal - scaled(link, load(te, i))))
         for i in range(modes):
             gain = turned(here, _vertical_response(wavenumber[i], here))

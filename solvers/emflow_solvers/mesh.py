@@ -19,10 +19,15 @@ _STENCILS = {2: np.array([0.0, -1.0, 1.0, 0.0]), 4: np.array([1.0, -27.0, 27.0, 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    """One direction of the mesh: cell edges in metres, and the order of its derivative."""
+    """One direction of the mesh: cell edges in metres, and the order of its derivative.
+
+    Tangential E is zero on its walls. With `magnetic_walls`, tangential H is zero instead, at the centres
+    of the outer cells, so a field that runs along them may be uniform.
+    """
 
     edges: np.ndarray
     order: int = 2
+    magnetic_walls: bool = False
 
     def __post_init__(self) -> None:
         if self.order not in _STENCILS:
@@ -73,10 +78,14 @@ class Axis:
         cells = np.arange(n)
         for shift, weight in zip(range(-1, 3), _STENCILS[self.order], strict=True):
             edge = cells + shift
-            inside = (edge >= 0) & (edge <= n)
-            # Values are odd about each wall.
-            mirrored = np.where(edge > n, 2 * n - edge, abs(edge))
-            np.add.at(matrix, (cells, mirrored), np.where(inside, weight, -weight))
+            if self.magnetic_walls:
+                # Values are even about each wall.
+                mirrored = np.maximum(np.minimum(edge, 2 * n - 1 - edge), 1 - edge).clip(1, n - 1)
+                np.add.at(matrix[1:-1], (cells[:-2], mirrored[1:-1]), weight)
+            else:
+                # Values are odd about each wall.
+                mirrored, inside = np.where(edge > n, 2 * n - edge, abs(edge)), (edge >= 0) & (edge <= n)
+                np.add.at(matrix, (cells, mirrored), np.where(inside, weight, -weight))
         matrix[:, -1] = 0
         return matrix[:, 1:] / np.sqrt(np.outer(self.cell_widths, self.node_widths))
 
@@ -98,7 +107,7 @@ def _bands(matrix: np.ndarray, first: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Three axes, with zero tangential E on all six walls. Depth is always of second order."""
+    """Three axes. Depth is always of second order, and only one lateral axis may have magnetic walls."""
 
     x: Axis
     y: Axis
@@ -107,6 +116,8 @@ class Mesh:
     def __post_init__(self) -> None:
         if self.z.order != 2:
             raise ValueError("the depth axis must be of second order")
+        if self.z.magnetic_walls or (self.x.magnetic_walls and self.y.magnetic_walls):
+            raise ValueError("only one axis may have magnetic walls, and not that of depth")
 
     @property
     def field_shape(self) -> tuple[int, int, int, int]:

@@ -1,43 +1,34 @@
 """Dividing a CSEM survey into tasks: one frequency and a few sources that share a grid."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..earth.earth import AIR_THRESHOLD, Earth
-from ..earth.grid import Grid
-from ..errors import InputError
-from ..options import GridOptions
-from ..progress import counted, log
-from ..survey.csem import ENDS, CsemData
-from ..survey.dipoles import Dipoles
-from .grids import SHORTEST_OFFSET_M, Paths, best_rotation, design_grid, has_sharp_sides
-from .placement import placed, warn_if_elsewhere, warn_if_steep
+from ...earth.earth import AIR_THRESHOLD, Earth
+from ...earth.grid import Grid
+from ...options import GridOptions
+from ...progress import counted, log
+from ...survey.csem import ENDS, CsemData
+from ...survey.dipoles import Dipoles
+from ..edges import has_sharp_sides, own_grid
+from ..placement import placed, warn_if_elsewhere, warn_if_steep
+from ..tasks import Task
+from .grids import SHORTEST_OFFSET_M, Paths, best_rotation, design_grid
 
 # Sources share a grid if they lie within this share of their longest offset of one another.
 _GROUP_RADIUS = 0.07
 _MOST_SOURCES_IN_TASK = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    frequency_hz: float
-    grid: Grid
-    # Which end of the data is solved from; by reciprocity it may be the receiver.
-    end: str
-    # The rows of the data that each solve gives.
-    shots: tuple[np.ndarray, ...]
-
-
-class Layout:
+class CsemLayout:
     """The survey as it lies on the seabed, in groups of solves that can share a grid."""
 
     def __init__(self, earth: Earth, data: CsemData, options: GridOptions) -> None:
         self.data, self.options = data, options
         self.dipoles = {end: placed(data, end, earth.seabed, options.seabed_tolerance) for end in ENDS}
-        warn_if_elsewhere(earth, data)
-        warn_if_steep(earth, data, self.dipoles["receiver"])
+        self.order = _lateral_order(earth, self.dipoles.values(), options)
+        warn_if_elsewhere(earth, np.concatenate([dipoles.position for dipoles in self.dipoles.values()]))
+        warn_if_steep(earth, data, "receiver", self.dipoles["receiver"])
         self._groups = list(self._group())
         self.solves = sum(len(shots) for _, _, shots in self._groups)
         everything = self.paths("source", np.arange(len(data)))
@@ -60,7 +51,9 @@ class Layout:
         """Grids do not depend on the number of ranks, so neither do results. Without a rotation, each picks one."""
         if rotation_deg is None and has_sharp_sides(earth):
             rotation_deg = 0.0  # so that cell faces can follow them
-        own_grid = self._own_grid(earth) if self.options.cells == "model" else None
+        own = own_grid(earth, self.data, self.dipoles) if self.options.cells == "model" else None
+        if own:
+            _warn_if_airless(earth, own)
         most = (
             _MOST_SOURCES_IN_TASK if ranks == 1 else int(np.clip(self.solves // (12 * ranks), 1, _MOST_SOURCES_IN_TASK))
         )
@@ -68,8 +61,11 @@ class Layout:
         for frequency, end, shots in self._groups:
             paths = self.paths(end, np.concatenate(shots))
             rotation = best_rotation([paths]) if rotation_deg is None else rotation_deg
-            grid = own_grid or design_grid(earth, paths, frequency, rotation, self.options)
-            tasks += [Task(frequency, grid, end, tuple(shots[i : i + most])) for i in range(0, len(shots), most)]
+            grid = own or design_grid(earth, paths, frequency, rotation, self.options, self.order)
+            tasks += [
+                Task("csem", frequency, grid, self.order, end, tuple(shots[i : i + most]))
+                for i in range(0, len(shots), most)
+            ]
         return tasks
 
     def _group(self) -> Iterator[tuple[float, str, list[np.ndarray]]]:
@@ -91,25 +87,13 @@ class Layout:
                 left[members] = False
                 yield float(frequency), end, [shots[member] for member in members]
 
-    def _own_grid(self, earth: Earth) -> Grid:
-        grid = earth.own_grid
-        if grid is None or min(grid.shape) < 4:
-            raise InputError(
-                "[grid] cells = \"model\" needs a [model] 'file' with four cells or more along each axis. "
-                "Give one, or leave 'cells' out for automatic grids."
-            )
-        for end, dipoles in self.dipoles.items():
-            for row in np.flatnonzero(~_inside(dipoles, grid))[:1]:
-                raise InputError(
-                    f"{self.data.place(row)}: the {self.data.describe(end, row)} is outside the model's inner cells, "
-                    "and fields are zero on its walls. Pad the model, or leave [grid] 'cells' out."
-                )
-        top = earth.at(*grid.columns(), grid.depth_edges[:2].mean(keepdims=True))
-        if top.max() < AIR_THRESHOLD:
-            log.warning('Warning: the model\'s cells hold no air, so with [grid] cells = "model" there is no airwave.')
-        return grid
+
+def _lateral_order(earth: Earth, instruments: Iterable[Dipoles], options: GridOptions) -> int:
+    """The wide stencil needs cells that were graded for it, and fails where it reaches from the ground into air."""
+    is_ashore = any((earth.seabed.depth_at(*dipoles.position[:, :2].T) < 0).any() for dipoles in instruments)
+    return options.order or (2 if options.cells == "model" or (is_ashore and earth.seabed.level is None) else 4)
 
 
-def _inside(dipoles: Dipoles, grid: Grid) -> np.ndarray:
-    lower, upper = (np.array([edges[index] for edges in grid.edges[::-1]]) for index in (1, -2))
-    return np.asarray(((dipoles.ends >= lower) & (dipoles.ends <= upper)).all(axis=(0, 2)))
+def _warn_if_airless(earth: Earth, grid: Grid) -> None:
+    if earth.at(*grid.columns(), grid.depth_edges[:2].mean(keepdims=True)).max() < AIR_THRESHOLD:
+        log.warning('Warning: the model\'s cells hold no air, so with [grid] cells = "model" there is no airwave.')

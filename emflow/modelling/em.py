@@ -1,58 +1,63 @@
-"""CSEM behind the physics seam. A source's solves run back to back on one rank, so fields never travel."""
+"""CSEM and MT behind the physics seam. The tasks of both share the ranks, in one pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..earth.earth import Earth
+from ..earth.grid import Grid
 from ..options import SolverOptions
 from ..parallel import blas_threads, share, world
+from ..survey.joint import row_ranges
+from .layout import Layout
 from .physics import PullBack, Weigh
-from .plan import Layout
-from .shots import Shot, Workspace
 from .sketch import Sketch, probes_for
+from .tasks import Shot, Task, Workspace
 
 # A sketch only shapes a preconditioner.
 _SKETCH_TOLERANCE = 0.02
 
 
-class CsemPhysics:
+class EmPhysics:
     """The grids are designed once, for `earth`, and then serve any earth with the same surfaces.
 
-    Derivatives need `rotation_deg` to be that of the rock's cells; None lets each grid follow its line.
+    Derivatives need `cells`, the grid of the rock that they refer to.
     """
 
-    def __init__(
-        self,
-        earth: Earth,
-        layout: Layout,
-        options: SolverOptions,
-        rotation_deg: float | None = None,
-    ) -> None:
+    def __init__(self, earth: Earth, layout: Layout, options: SolverOptions, cells: Grid | None = None) -> None:
         self.layout, self.options = layout, options
-        self.tasks = layout.tasks(earth, world().size, rotation_deg)
+        self.tasks = layout.tasks(earth, world().size, cells)
+        ranges = zip(layout.data.parts, row_ranges(layout.data), strict=True)
+        self._first_rows = {part.kind: rows.start for part, rows in ranges}
         # Each shot's number, by its first row.
-        self._numbers = {rows[0]: i for i, rows in enumerate(rows for task in self.tasks for rows in task.shots)}
+        self._numbers = {rows[0]: i for i, rows in enumerate(rows for task in self.tasks for rows in self._rows(task))}
         self.solves = self.iterations = 0
         # A guess, until the first pass has measured them.
         self.costs = np.array(
-            [len(task.shots) * task.grid.cell_count * (sum(task.grid.shape[1:]) + 100.0) for task in self.tasks]
+            [task.solves * task.grid.cell_count * (sum(task.grid.shape[1:]) + 100.0) for task in self.tasks]
         )
 
+    @property
+    def shot_count(self) -> int:
+        return len(self._numbers)
+
     def keep_only(self, count: int) -> np.ndarray:
-        """Drop all but a spread of so many sources, and say which rows are still predicted."""
-        singles = [replace(task, shots=(rows,)) for task in self.tasks for rows in task.shots]
-        self.tasks = [singles[i] for i in np.unique(np.linspace(0, len(singles) - 1, count).round().astype(int))]
-        self.costs = np.ones(len(self.tasks))
-        return np.isin(np.arange(len(self.layout.data)), np.concatenate([task.shots[0] for task in self.tasks]))
+        """Drop all but a spread of so many shots of each kind, and say which rows are still predicted."""
+        kept = []
+        for kind in self._first_rows:
+            singles = [replace(task, shots=(rows,)) for task in self.tasks if task.kind == kind for rows in task.shots]
+            kept += [singles[i] for i in np.unique(np.linspace(0, len(singles) - 1, count).round().astype(int))]
+        self.tasks, self.costs = kept, np.ones(len(kept))
+        return np.isin(np.arange(len(self.layout.data)), np.concatenate([self._rows(task)[0] for task in kept]))
 
     def predict(self, earth: Earth) -> np.ndarray:
         predicted = np.zeros(len(self.layout.data), complex)
 
         def run(space: Workspace) -> None:
-            for rows in space.task.shots:
-                predicted[rows] = Shot(space, rows, self.options.tolerance).predicted
+            for rows, solve in self._shots(space):
+                predicted[rows] = solve().predicted
 
         self._each_task(earth, run, "modelling", predicted)
         return predicted
@@ -63,8 +68,8 @@ class CsemPhysics:
         def run(space: Workspace) -> None:
             on_edges = space.upscaling.tangent(spread)
             on_edges[: space.upscaling.first_rock_level] = 0
-            for rows in space.task.shots:
-                change[rows] = Shot(space, rows, self.options.tolerance).tangent(on_edges)
+            for rows, solve in self._shots(space):
+                change[rows] = solve().tangent(on_edges)
 
         self._each_task(earth, run, "J v", change)
         return change
@@ -72,11 +77,10 @@ class CsemPhysics:
     def pull_back(self, earth: Earth, weigh: Weigh, errors: np.ndarray | None = None) -> PullBack:
         predicted = np.zeros(len(self.layout.data), complex)
         gradient = np.zeros(earth.rock.resistivity.shape)
-        probes = probes_for(len(self._numbers))
-        sketch = None if errors is None else Sketch.empty(gradient.shape, probes * len(self._numbers))
+        probes = probes_for(self.shot_count)
+        sketch = None if errors is None else Sketch.empty(gradient.shape, probes * self.shot_count)
 
-        def run_shot(space: Workspace, rows: np.ndarray, on_edges: np.ndarray) -> None:
-            shot = Shot(space, rows, self.options.tolerance)
+        def run_shot(space: Workspace, rows: np.ndarray, shot: Shot, on_edges: np.ndarray) -> None:
             predicted[rows] = shot.predicted
             on_edges += shot.adjoint(weigh(rows, shot.predicted), self.options.tolerance).real
             if sketch is None or errors is None:
@@ -85,25 +89,30 @@ class CsemPhysics:
             for probe in range(first, first + probes):
                 phases = np.exp(2j * np.pi * np.random.default_rng(probe).random(len(rows)))
                 pulled = shot.adjoint(phases / errors[rows], _SKETCH_TOLERANCE)
-                sketch.add(
-                    probe,
-                    *(earth.gather(space.upscaling.adjoint(part)) for part in (pulled.real, pulled.imag)),
-                )
+                sketch.add(probe, *(earth.gather(space.upscaling.adjoint(part)) for part in (pulled.real, pulled.imag)))
 
         def run(space: Workspace) -> None:
             on_edges = np.zeros_like(space.upscaling.conductivity)
-            for rows in space.task.shots:
-                run_shot(space, rows, on_edges)
+            for rows, solve in self._shots(space):
+                run_shot(space, rows, solve(), on_edges)
             gradient[:] += space.upscaling.adjoint(on_edges)
 
         self._each_task(earth, run, "gradient", predicted, gradient, *(sketch or ()))
         return PullBack(predicted, earth.gather(gradient), sketch)
 
+    def _rows(self, task: Task) -> list[np.ndarray]:
+        """Of each shot, among the rows of all kinds."""
+        return [rows + self._first_rows[task.kind] for rows in task.shots]
+
+    def _shots(self, space: Workspace) -> Iterator[tuple[np.ndarray, Callable[[], Shot]]]:
+        """Each is solved on demand, so that no two shots' fields are held at once."""
+        return zip(self._rows(space.task), (partial(space.shot, rows) for rows in space.task.shots), strict=True)
+
     def _each_task(self, earth: Earth, run: Callable[[Workspace], None], label: str, *sums: np.ndarray) -> None:
         counts = np.zeros(2)
 
         def work(task: int, attend: Callable[[], None]) -> None:
-            space = Workspace(earth, self.layout, self.tasks[task], self.options, attend)
+            space = self.layout.workspace(earth, self.tasks[task], self.options, attend)
             run(space)
             counts[:] += space.solves, space.iterations
 

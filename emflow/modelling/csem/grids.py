@@ -6,11 +6,12 @@ import numpy as np
 
 from emflow_solvers import MU_0
 
-from ..earth.earth import Earth
-from ..earth.grading import Grading
-from ..earth.grid import Grid, centres
-from ..options import GridOptions
-from ..survey.dipoles import Dipoles
+from ...earth.earth import Earth
+from ...earth.grading import Grading
+from ...earth.grid import Grid, centres
+from ...options import GridOptions
+from ...survey.dipoles import Dipoles
+from ..edges import padded, sharp_edges
 
 # Offsets shorter than this, in metres, do not refine the grid any further.
 SHORTEST_OFFSET_M = 30.0
@@ -40,8 +41,6 @@ _AIR_GROWTH = 0.18
 # The share of the longest offset down to which the data resolve the rock.
 _SEEN_DEPTH = 0.4
 
-# A change of log resistivity that gets a cell edge of its own: in depth, and sideways.
-_SHARP_IN_DEPTH, _SHARP_SIDEWAYS = np.log(1.4), np.log(3.0)
 _PROFILE_COLUMNS = 24
 # A turned grid must save this share of the cells to be worth the resampling.
 _WORTH_TURNING = 0.15
@@ -92,15 +91,15 @@ def best_rotation(groups: list[Paths]) -> float:
     return rotation if area(rotation) < (1 - _WORTH_TURNING) * area(0.0) else 0.0
 
 
-def has_sharp_sides(earth: Earth) -> bool:
-    return any((jumps > _SHARP_SIDEWAYS).any() for cells in earth.all_cells for jumps in cells.jumps[1:])
-
-
-def design_grid(earth: Earth, paths: Paths, frequency_hz: float, rotation_deg: float, options: GridOptions) -> Grid:
+def design_grid(
+    earth: Earth, paths: Paths, frequency_hz: float, rotation_deg: float, options: GridOptions, order: int
+) -> Grid:
     profile = _Profile(earth, paths, frequency_hz)
     turned = paths.in_frame(rotation_deg)
     y_edges, x_edges = (
-        _lateral_edges(turned, axis, profile.rock_skin_depth, sharp_edges(earth, 2 - axis, rotation_deg), options)
+        _lateral_edges(
+            turned, axis, profile.rock_skin_depth, sharp_edges(earth, 2 - axis, rotation_deg), options, order
+        )
         for axis in (1, 0)
     )
     return Grid(_depth_edges(earth, paths, profile, options), y_edges, x_edges, rotation_deg)
@@ -135,19 +134,10 @@ class _Profile:
         self.sea_skin_depth = float(np.sqrt(earth.sea.resistivity.min() / (np.pi * frequency_hz * MU_0)))
 
 
-def sharp_edges(earth: Earth, axis: int, rotation_deg: float | None = None) -> np.ndarray:
-    """Where the resistivity jumps along a grid axis, the largest jump first."""
-    positions, jumps = [np.zeros(0)], [np.zeros(0)]
-    for cells in earth.all_cells:
-        if axis == 0 or cells.grid.rotation_deg == rotation_deg:
-            sharp = cells.jumps[axis] > (_SHARP_SIDEWAYS if axis else _SHARP_IN_DEPTH)
-            positions.append(cells.grid.edges[axis][1:-1][sharp])
-            jumps.append(cells.jumps[axis][sharp])
-    return np.concatenate(positions)[np.argsort(-np.concatenate(jumps), kind="stable")]
-
-
-def _lateral_edges(paths: Paths, axis: int, skin_depth: float, sharp: np.ndarray, options: GridOptions) -> np.ndarray:
-    order, distances, reach = options.lateral_order, paths.distances, paths.reach
+def _lateral_edges(
+    paths: Paths, axis: int, skin_depth: float, sharp: np.ndarray, options: GridOptions, order: int
+) -> np.ndarray:
+    distances, reach = paths.distances, paths.reach
     lower, upper = paths.ends[..., axis].min(axis=0), paths.ends[..., axis].max(axis=0)
     for_waves = np.maximum(skin_depth, distances / _FARTHEST_SKIN_DEPTHS) / _CELLS_IN_SKIN_DEPTH[order]
     sizes = np.minimum(for_waves, reach / _CELLS_IN_FOOTPRINT) / options.refinement
@@ -160,14 +150,7 @@ def _lateral_edges(paths: Paths, axis: int, skin_depth: float, sharp: np.ndarray
     grading.demand(near, near, _CORNER * sizes.max(), growth)
     padding = _PADDING_OFFSETS * reach
     edges = grading.edges(lower.min() - reach / 2, upper.max() + reach / 2, list(sharp))
-    return _padded(_padded(edges, padding)[::-1], padding)[::-1]
-
-
-def _padded(edges: np.ndarray, distance: float) -> np.ndarray:
-    """Continue past the last edge with fast-growing cells."""
-    widths = (edges[-1] - edges[-2]) * (1 + _PADDING_GROWTH) ** np.arange(1, 60)
-    steps = np.cumsum(widths)
-    return np.r_[edges, edges[-1] + steps[: np.searchsorted(abs(steps), 0.8 * distance) + 1]]
+    return padded(padded(edges, padding, _PADDING_GROWTH)[::-1], padding, _PADDING_GROWTH)[::-1]
 
 
 def _depth_edges(earth: Earth, paths: Paths, profile: _Profile, options: GridOptions) -> np.ndarray:
@@ -210,4 +193,4 @@ def _depth_edges(earth: Earth, paths: Paths, profile: _Profile, options: GridOpt
     padding = _PADDING_OFFSETS * reach
     bottom = max(seabeds.max(), depths.max()) + 0.7 * reach
     edges = grading.edges(min(seabeds.min(), 0.0) - padding, bottom, anchors, gap=0.1)
-    return _padded(edges, padding)
+    return padded(edges, padding, _PADDING_GROWTH)

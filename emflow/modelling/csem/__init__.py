@@ -1,0 +1,1 @@
+"""CSEM: its grids, its tasks and its solves."""

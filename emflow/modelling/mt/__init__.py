@@ -1,0 +1,1 @@
+"""MT: its grids, its tasks and its solves."""

@@ -1,0 +1,111 @@
+"""A task is one frequency on one grid. Its solves run back to back on one rank, so fields never travel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from emflow_solvers import Axis, ConvergenceError, Currents, DirectSolver, LayeredSolver, Mesh, Solver, System, Watch
+
+from ..earth.earth import Earth
+from ..earth.grid import Grid
+from ..errors import SolveError
+from ..options import SolverOptions
+from .upscaling import Upscaling
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    # Of the data: "csem" or "mt".
+    kind: str
+    frequency_hz: float
+    grid: Grid
+    # Of the lateral differences.
+    order: int
+    # What is solved from: "source", by reciprocity "receiver", or "plane wave".
+    end: str
+    # The rows that each shot gives, counted within their kind.
+    shots: tuple[np.ndarray, ...]
+
+    @property
+    def solves_per_shot(self) -> int:
+        return 2 if self.kind == "mt" else 1
+
+    @property
+    def solves(self) -> int:
+        return self.solves_per_shot * len(self.shots)
+
+
+class Shot(Protocol):
+    """Some rows of the data, solved, with their derivatives for the conductivity of each edge."""
+
+    predicted: np.ndarray
+
+    def tangent(self, conductivity_change: np.ndarray) -> np.ndarray: ...
+
+    def adjoint(self, weights: np.ndarray, tolerance: float) -> np.ndarray:
+        """The derivative of wᴴd."""
+        ...
+
+
+def mesh_of(grid: Grid, order: int) -> Mesh:
+    return Mesh(Axis(grid.x_edges, order), Axis(grid.y_edges, order), Axis(grid.depth_edges))
+
+
+class Workspace:
+    """What the solves of a task share. `attend` is called often."""
+
+    def __init__(self, earth: Earth, task: Task, options: SolverOptions, attend: Callable[[], None]) -> None:
+        self.task, self.options, self._attend = task, options, attend
+        self.solves = self.iterations = 0
+        self.mesh = mesh_of(task.grid, task.order)
+        self.upscaling = Upscaling(earth, task.grid, self.mesh)
+        self.omega_mu = System(self.mesh, self.upscaling.conductivity, task.frequency_hz).omega_mu
+
+    def shot(self, rows: np.ndarray) -> Shot:
+        raise NotImplementedError
+
+    def solver(self, mesh: Mesh, first_level: int = 0) -> Solver:
+        self._attend()
+        system = System(mesh, self.upscaling.conductivity, self.task.frequency_hz)
+        if self.options.backend == "direct":
+            return DirectSolver(system)
+        limit = self.options.max_iterations
+        return LayeredSolver(system, first_level=first_level, max_iterations=limit, on_iteration=self._attend)
+
+    def solve(
+        self, solver: Solver, currents: Currents, tolerance: float, watch: Watch, name: Callable[[], str]
+    ) -> np.ndarray:
+        """`name` gives words for the source, should the solve fail."""
+        try:
+            field, iterations = solver.solve(currents, tolerance, watch)
+        except ConvergenceError as error:
+            raise SolveError(
+                f"the solve at {self.task.frequency_hz:g} Hz for the {name()} "
+                f"did not converge: {error}. Raise [solver] 'max_iterations', and run again."
+            ) from None
+        self.solves += 1
+        self.iterations += iterations
+        return field
+
+    def scattered(self, field: np.ndarray, conductivity_change: np.ndarray) -> tuple[Currents, float]:
+        """The currents that a change adds to a field's, and the largest share by which any edge changes."""
+        currents = (-1j * self.omega_mu * conductivity_change * field).ravel()
+        edges = np.flatnonzero(currents)
+        return Currents(edges, currents[edges]), abs(conductivity_change / self.upscaling.conductivity).max()
+
+    def sensitivity(self, field: np.ndarray, adjoint_field: np.ndarray) -> np.ndarray:
+        """The derivative for each edge's conductivity in the rock, in the memory of `adjoint_field`."""
+        rock = slice(self.upscaling.first_rock_level, None)
+        adjoint_field[rock] *= field[rock]
+        adjoint_field[rock] *= -1j * self.omega_mu
+        adjoint_field[: rock.start] = 0
+        return adjoint_field
+
+
+def injected(sampler: sparse.csr_array, moments: np.ndarray) -> Currents:
+    """The transpose of sampling."""
+    currents = sparse.csr_array(moments[None]) @ sampler
+    return Currents(currents.indices.astype(np.int64), currents.data)
