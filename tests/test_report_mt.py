@@ -119,7 +119,7 @@ def test_symbols_are_drawn_the_same_however_the_sensors_lie(places, reference):
     # On the page, angles run anticlockwise from east.
     assert ellipses.get_angles() % 180 == pytest.approx([150] * len(places))
     assert ellipses.get_heights() / ellipses.get_widths() == pytest.approx(1 / 3)
-    imaginary, real = mt_symbols.tipper_arrows(soundings).figure.axes[0].collections
+    real, imaginary = mt_symbols.tipper_arrows(soundings).figure.axes[0].collections
     assert np.allclose(np.c_[real.V, real.U], 0.3 * unit(120))
     assert np.allclose(np.c_[imaginary.V, imaginary.U], -0.1 * unit(120))
 

@@ -8,10 +8,10 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 # Labels at these multiples of each power of ten, for an axis of up to so many decades.
-_MULTIPLES = ((2.0, (1, 2, 3, 5)), (3.5, (1, 3)), (np.inf, (1,)))
+_MULTIPLES = ((1.7, (1, 2, 3, 5)), (3.0, (1, 3)), (np.inf, (1,)))
 
 
 class Plot(NamedTuple):
@@ -26,6 +26,12 @@ def plain_log_ticks(axis: Axis, span: tuple[float, float] | None = None) -> None
         axis.set_major_locator(LogLocator(subs=next(subs for most, subs in _MULTIPLES if decades <= most)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def sparse_log_ticks(axis: Axis, span: tuple[float, float]) -> None:
+    """Without minor ticks, which take most of the time that a figure of many panels needs."""
+    plain_log_ticks(axis, span)
+    axis.set_minor_locator(NullLocator())
 
 
 def log_span(values: np.ndarray, margin: float = 1.5) -> tuple[float, float]:

@@ -15,6 +15,8 @@ from .scope import Scope
 _COLOURS = "viridis"
 _SAMPLES = 240
 _SLICES = 6
+# More stations than this would hide a slice, unless they are drawn small.
+_CROWD = 100
 # For CSEM, salt or basement would otherwise use up the colours, and pass for the anomaly in the deepest levels.
 _WIDEST_SCALE, _SEARCHED_SHARE = 40.0, 0.6
 _DIRECTIONS = ("horizontal", "vertical")
@@ -141,7 +143,7 @@ class View:
                 "v",
                 color="w",
                 markeredgecolor="k",
-                markersize=4,
+                markersize=2 if scope.is_mt and len(scope.receivers) > _CROWD else 4,
                 markeredgewidth=0.5,
             )
             for cut in cuts[: 1 if scope.is_line else 2]:
@@ -168,7 +170,7 @@ def _stretch_depth_axis(panel: Axes, scope: Scope, top: float) -> None:
     bounds = scope.depths(top, 15)
     ticks: list[float] = []
     for shallow, deep in zip(bounds[:-1:2], bounds[2::2], strict=True):
-        shallow += 0.2 * (deep - shallow) * bool(ticks)
+        shallow += 0.3 * (deep - shallow) * bool(ticks)
         steps = np.outer(10.0 ** np.arange(7, -3, -1), [5, 2, 1]).ravel()
         candidates = np.floor(deep / steps) * steps
         ticks.append(candidates[candidates >= shallow][0])

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..survey.mt import COMPONENTS
-from .drawing import Plot, log_span, plain_log_ticks, spread
+from .drawing import Plot, log_span, sparse_log_ticks, spread
 from .soundings import XX, YX, YY, ZX, ZY, Soundings, phase
 
 COLOURS = dict(zip(COMPONENTS, ("#009e73", "#d55e00", "#0072b2", "#cc79a7", "#332288", "#e69f00"), strict=True))
@@ -36,7 +36,7 @@ def curves(soundings: Soundings) -> Plot | None:
         station = _Station(soundings, index)
         for panel, draw in zip(panels, drawers, strict=True):
             panel.set(xscale="log", xlim=periods, xlabel="period (s)")
-            plain_log_ticks(panel.xaxis, periods if periods[1] < 30 * periods[0] else None)
+            sparse_log_ticks(panel.xaxis, periods)
             draw(panel, station)
             if not panel.has_data():
                 panel.set_axis_off()
@@ -63,7 +63,8 @@ def _caption(soundings: Soundings) -> str:
     if has[YX]:
         caption += " The phase of Zyx is turned by 180°."
     if has[XX] or has[YY]:
-        caption += " Diagonals are faint, and left out where negligible; their phases are folded into −45° to 135°."
+        caption += " Diagonals are faint, and left out where they are tiny or lost in their errors;"
+        caption += " their phases are folded into −45° to 135°."
     if has[ZX:].any():
         caption += " The tipper's imaginary part is dashed" + (", with open dots." if soundings.is_measured else ".")
     return caption
@@ -81,8 +82,9 @@ class _Station:
         self.errors = soundings.errors[mine] if soundings.is_measured else self.measured.real
         sizes = np.where(self.present, np.fmax(abs(self.predicted), abs(self.measured)), 0)[:, :ZX]
         is_large = sizes > np.sqrt(_LEAST_DIAGONAL) * sizes.max(axis=1, keepdims=True)
+        is_noise = sizes < 2 * self.errors[:, :ZX]
         self.shown = self.present.copy()
-        self.shown[:, [XX, YY]] &= is_large[:, [XX, YY]]
+        self.shown[:, [XX, YY]] &= (is_large & ~is_noise)[:, [XX, YY]]
 
     def draw(
         self, panel: Axes, component: int, line: np.ndarray, dots: np.ndarray, bars: np.ndarray, dashed: bool = False
@@ -102,7 +104,7 @@ class _Station:
         if is_measured:
             known = np.pad(np.isfinite(line), 1)
             alone = known[1:-1] & ~known[2:] & ~known[:-2]
-            panel.plot(periods[alone], line[alone], "_", **style | {"markersize": 12})
+            panel.plot(periods[alone], line[alone], "_", color=colour, alpha=alpha, markersize=12)
             face = "w" if dashed else colour
             panel.errorbar(self.period[has], dots, bars[..., has], fmt="o", mfc=face, elinewidth=0.7, **style)
 
@@ -123,7 +125,7 @@ def _resistivity(panel: Axes, station: _Station) -> None:
     least = _LEAST_DIAGONAL * np.fmax.reduce(both, axis=(0, 2), keepdims=True)
     span = log_span(np.where(np.isin(range(ZX), (XX, YY)), np.maximum(both, least), both), margin=2)
     panel.set(yscale="log", ylim=span, ylabel="apparent resistivity (ohm m)")
-    plain_log_ticks(panel.yaxis, span)
+    sparse_log_ticks(panel.yaxis, span)
     bars = np.array([dots - low, high - dots])
     for component in range(ZX):
         station.draw(panel, component, line[:, component], dots[:, component], bars[..., component])

@@ -17,7 +17,8 @@ from .tensors import ellipses, induction_arrows
 _NOTABLE_SKEW = 3.0
 # Keeps the rounding errors of a layered earth from being drawn at full length.
 _LEAST_TIPPER = 0.05
-_ARROWS = (("real", np.real, "k"), ("imaginary", np.imag, "#d55e00"))
+# The thinner arrow lies on top, for the two are often parallel.
+_ARROWS = (("real", np.real, "k", 0.014), ("imaginary", np.imag, "#d55e00", 0.009))
 
 
 def phase_tensors(soundings: Soundings) -> Plot | None:
@@ -73,22 +74,16 @@ def tipper_arrows(soundings: Soundings) -> Plot | None:
     drawn = np.concatenate([arrows[panel.version][panel.soundings] for panel in panels])
     lengths = np.maximum(*np.linalg.norm([drawn.real, drawn.imag], axis=-1))
     unit = float(f"{max(np.quantile(lengths, 0.95), _LEAST_TIPPER):.1g}")
-    style: dict[str, Any] = {
-        "scale": unit / room,
-        "scale_units": "x",
-        "units": "inches",
-        "width": 0.012,
-        "minlength": 0,
-    }
+    style: dict[str, Any] = {"scale": unit / room, "scale_units": "x", "units": "inches", "minlength": 0}
     for axes, version, chosen, places in panels:
         axes.plot(*places.T, ".", color="0.6", markersize=2, zorder=0)
-        for _, part, colour in _ARROWS[::-1]:
+        for _, part, colour, width in _ARROWS:
             north, east = part(arrows[version][chosen]).T
-            quiver = axes.quiver(*places.T, east, north, color=colour, headwidth=4, **style)
+            quiver = axes.quiver(*places.T, east, north, color=colour, width=width, headwidth=4, **style)
         if axes is panels[0].axes:
             above = 1 + 0.1 / (figure.get_figheight() * axes.get_position().height)
-            axes.quiverkey(quiver, 0.9, above, unit, f"{unit:g}", labelpos="W")
-    keys = [Line2D([], [], color=colour, label=name) for name, _, colour in _ARROWS]
+            axes.quiverkey(quiver, 0.9, above, unit, f"{unit:g}", labelpos="W", color="k")
+    keys = [Line2D([], [], color=colour, label=name) for name, _, colour, _ in _ARROWS]
     figure.legend(handles=keys, loc="outside upper center", ncols=2)
     lacking = "" if present[usable].all() else " A missing Tzx or Tzy counts as zero."
     return Plot(

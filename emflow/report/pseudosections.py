@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from ..survey.mt import COMPONENTS
-from .drawing import Plot, colour_bar, log_span, plain_log_ticks
+from .drawing import Plot, colour_bar, log_span, sparse_log_ticks
 from .profile import Profile
 from .soundings import XY, YX, Soundings, phase
 
@@ -56,7 +56,7 @@ def section_axes(panel: Axes, profile: Profile, periods: tuple[float, float]) ->
     """Distance along the profile, and period growing downward as depth does."""
     panel.set(xlim=profile.edges_km[[0, -1]], xlabel=profile.axis_label)
     panel.set(yscale="log", ylim=periods[::-1], ylabel="period (s)")
-    plain_log_ticks(panel.yaxis, periods)
+    sparse_log_ticks(panel.yaxis, periods)
     tops = np.ones(len(profile.stations))
     panel.plot(
         profile.distances_km, tops, "k", marker=2, ms=3, ls="", transform=panel.get_xaxis_transform(), clip_on=False

@@ -75,7 +75,8 @@ def mt_scope(soundings: Soundings, earth: Earth) -> Scope:
         depths = _depths_in_model(soundings, earth)
     deepest, shallowest = (float(depths.groupby(level=0).agg(end).median()) for end in ("last", "first"))
     middles = np.array(to_frame(places[:, 0], places[:, 1], profile.rotation))
-    reach = max(0.4 * float(np.ptp(middles, axis=1).max()), 0.1 * deepest)
+    extent = float(np.ptp(middles, axis=1).max())
+    reach = max(0.4 * extent, 0.1 * deepest) if extent else deepest
     ground = earth.seabed.depth_at(places[:, 0], places[:, 1])
     # Relief would take up much of a section if the axis were logarithmic within it.
     knee = max(float(np.clip(shallowest, deepest / 100, deepest / 5)), float(np.ptp(ground)))

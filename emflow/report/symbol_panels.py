@@ -13,7 +13,7 @@ from .soundings import Soundings
 
 # A station stands in with a period that is within this factor of a map's.
 _NEAR_PERIOD = 1.3
-_MOST_ROWS, _MOST_COLUMNS = 14, 40
+_MOST_ROWS, _MOST_COLUMNS = 18, 36
 _SECTION_INCHES, _ROW_INCHES = 8.3, 0.3
 
 
@@ -97,8 +97,9 @@ def _nearest(soundings: Soundings, usable: np.ndarray, period: float, factor: fl
 
 
 def _thinned(ascending: np.ndarray, gap: float) -> np.ndarray:
+    """Values at least `gap` apart, from the first to the last."""
     kept = [ascending[0]]
     for value in ascending[1:]:
         if value - kept[-1] >= gap:
             kept.append(value)
-    return np.array(kept)
+    return np.array([*kept[:-1], ascending[-1]])
