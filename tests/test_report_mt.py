@@ -175,6 +175,20 @@ def test_a_deep_conductor_is_found_and_the_colours_span_the_model():
     assert view.sections().figure.axes[0].collections[0].get_clim() == pytest.approx((0.5, 1000))
 
 
+def test_a_conductor_that_is_smeared_upward_beats_a_sharper_but_weaker_one():
+    boxes = [
+        {"easting": easting, "northing": [-9e3, 9e3], "depth": depth, "resistivity": resistivity}
+        for easting, depth, resistivity in (
+            ([200, 400], [600, 9000], 2),
+            ([200, 400], [4000, 6000], 1),
+            ([1500, 1700], [4000, 6000], 20),
+        )
+    ]
+    earth = emflow.layered_model(seabed=600, resistivity=100, boxes=boxes).earth
+    text = View(earth, mt_scope(Soundings(mt_data(), None), earth)).anomaly_text()
+    assert re.search(r"of 1 ohm m .* easting [23]\d\d, .* 1/100.0 of the usual", text)
+
+
 def test_periods_that_differ_by_station_are_pooled_in_the_table():
     observed = mt_data(LINE[:1], np.geomspace(1, 100, 200), ("Zxy",))
     table = fit.tables({"mt": Soundings(off_by(observed, 2), observed).rows})["frequency"]

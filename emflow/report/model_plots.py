@@ -49,16 +49,16 @@ class View:
         self._norm = LogNorm(low, float(np.clip(high, 2 * low, np.inf if scope.is_mt else _WIDEST_SCALE * low)))
         logs = np.log(values[self._direction])
         if scope.is_mt:
-            resistors, conductors = _prominence(logs), _prominence(-logs)
-            self._is_conductor = conductors.max() > resistors.max()
+            # MT smears a body over its column, so it is also set against the survey's usual column.
+            usual = np.ma.median(np.ma.masked_invalid(logs), axis=(1, 2), keepdims=True).filled(np.nan)
+            prominence = np.array([_prominence(sign * logs, sign * usual) for sign in (1, -1)])
+            in_own_column = np.array([_prominence(sign * logs, sign * logs) for sign in (1, -1)])
             # A layer stands out equally everywhere, and is best cut in the middle of the survey.
-            off_centre = np.hypot(x - x.mean(), y - y.mean()) / scope.reach
-            prominence = (conductors if self._is_conductor else resistors) - 1e-6 * off_centre
+            merit = prominence * in_own_column - 1e-6 * np.hypot(x - x.mean(), y - y.mean()) / scope.reach
         else:
-            self._is_conductor = False
-            prominence = _prominence(logs)[: int(_SEARCHED_SHARE * len(depths))]
-        level, row, column = np.unravel_index(np.argmax(prominence), logs.shape)
-        self._contrast = float(np.exp(prominence.max()))
+            merit = prominence = _prominence(logs, logs)[None, : int(_SEARCHED_SHARE * len(depths))]
+        is_conductor, level, row, column = best = np.unravel_index(np.argmax(merit), merit.shape)
+        self._is_conductor, self._contrast = bool(is_conductor), float(np.exp(prominence[best]))
         if self._contrast < 1.1:
             level, row, column = (size // 2 for size in logs.shape)
         self._peak = x[row, column], y[row, column], depths[level]
@@ -73,7 +73,7 @@ class View:
         return (
             f"{_DIRECTIONS[self._direction]} resistivity of {value} ohm m at depth {self._peak[2]:.0f} m, "
             f"easting {easting:.0f}, northing {northing:.0f}; "
-            f"{contrast} that above and below it"
+            f"{contrast} {'the usual' if self._scope.is_mt else 'that'} above and below it"
         )
 
     def sections(self) -> Plot:
@@ -158,9 +158,9 @@ class View:
         return Plot(figure, f"Slices of {_DIRECTIONS[self._direction]} resistivity. Dashed lines mark the sections.")
 
 
-def _prominence(logs: np.ndarray) -> np.ndarray:
-    """How far each value rises over the least above it and the least below it."""
-    above, below = np.fmin.accumulate(logs), np.fmin.accumulate(logs[::-1])[::-1]
+def _prominence(logs: np.ndarray, background: np.ndarray) -> np.ndarray:
+    """How far each value rises over the background's least above it and its least below it."""
+    above, below = np.fmin.accumulate(background), np.fmin.accumulate(background[::-1])[::-1]
     return np.nan_to_num(logs - np.maximum(above, below))
 
 
