@@ -114,7 +114,10 @@ def test_a_receiver_just_under_the_seabed_is_moved_and_a_deep_one_is_buried(capl
     assert "1 receiver as buried" in caplog.text
 
 
-@pytest.mark.parametrize(("depth", "slope"), [(5000, 0.03), (-500, 0.0), (-500, 0.005), (-500, 0.03)])
+@pytest.mark.parametrize(
+    ("depth", "slope"),
+    [(5000, 0.03), (9000, 0.09), (9000, 0.18), (-500, 0.0), (-500, 0.005), (-500, 0.03), (-5000, 0.14)],
+)
 def test_a_tilted_half_space_under_deep_water_or_air(tmp_path, caplog, depth, slope):
     """Far from the sea surface, sloping ground is flat ground, turned."""
     tilt, distances = np.degrees(np.arctan(slope)), np.array([-3500, -2000, -1200, 1200, 2000, 3500.0])

@@ -83,9 +83,9 @@ def test_a_wire_that_sticks_out_of_the_sea_is_refused(no_solves):
 
 
 def test_a_steep_seabed_and_one_far_from_the_survey_are_pointed_out(job, tmp_path, caplog):
-    write_slope(tmp_path / "steep.xyz", east_slope=0, north_slope=0.2)
+    write_slope(tmp_path / "steep.xyz", east_slope=0, north_slope=0.4)
     (tmp_path / "far.xyz").write_text("0 0 600\n1000 0 600.5\n")
-    for name, warning in (("steep", "slopes 11°"), ("far", "one coordinate system")):
+    for name, warning in (("steep", "slopes 22°"), ("far", "one coordinate system")):
         assert warning not in caplog.text
         emflow.read_job(job(text=JOB.replace("600", f'"{name}.xyz"'))).check()
         assert warning in caplog.text

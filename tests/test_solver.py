@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -38,6 +40,19 @@ def test_layered_solver_matches_the_direct_one(order, first_level):
     field, iterations = LayeredSolver(system, first_level=first_level).solve(source, 1e-10)
     assert apart(field, DirectSolver(system).solve(source, 1e-10).field) < 1e-8
     assert iterations < 60
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("axis", "xy")
+def test_with_magnetic_walls_it_matches_too_and_a_uniform_field_has_no_slope(order, axis):
+    rough = rough_system(order)
+    open_axis = replace(getattr(rough.mesh, axis), magnetic_walls=True)
+    assert abs(open_axis.derivative @ np.sqrt(open_axis.node_widths)).max() < 1e-15
+    system = replace(rough, mesh=replace(rough.mesh, **{axis: open_axis}))
+    source = edge(system, 3, int(axis == "x"), 4, 5)
+    field = LayeredSolver(system).solve(source, 1e-10).field
+    assert apart(field, DirectSolver(system).solve(source, 1e-10).field) < 1e-8
+    assert apart(field, DirectSolver(rough).solve(source, 1e-10).field) > 1e-3
 
 
 def test_a_layered_earth_needs_no_iteration():

@@ -10,7 +10,7 @@ import emflow
 from ..parallel import world
 
 app = typer.Typer(
-    help="Model and invert marine CSEM data in 3D. Every command may run under mpirun.",
+    help="Model and invert CSEM and MT data in 3D. Every command may run under mpirun.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -75,7 +75,7 @@ def check(
 
 @app.command()
 def example(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="'demo', a 3D survey, or 'line', a single line.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="'demo' (3D), 'line', or 'joint' (CSEM and MT).")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write it in.")],
 ) -> None:
     """Write a ready job, with synthetic data, to run and edit."""

@@ -24,6 +24,11 @@ class Grading:
         columns = np.broadcast_arrays(*map(np.atleast_1d, (lower, upper, size, growth)))
         self._demands = np.vstack([self._demands, np.column_stack(columns)])
 
+    def copy(self) -> "Grading":
+        grading = Grading()
+        grading._demands = self._demands
+        return grading
+
     def size_at(self, position: float) -> float:
         return float(_size_at(position, self._demands))
 

@@ -7,7 +7,7 @@ from ..earth.grading import Grading
 from ..earth.grid import Grid, to_frame
 from ..errors import InputError
 from ..modelling.csem.grids import Paths
-from ..modelling.edges import has_sharp_sides, padded, sharp_edges, spacing
+from ..modelling.edges import has_sharp_sides, padded_both_ways, sharp_edges, spacing
 from ..modelling.layout import Layout
 from ..options import InversionOptions
 from .scales import SEEN_DEPTH, Scales
@@ -69,7 +69,7 @@ def _lateral_edges(
     edges = grading.edges(lower - padding, upper + padding, list(sharp_edges(earth, 2 - axis, rotation_deg)), gap=0.3)
     if scales.mt_depths_m and (more := scales.mt_depths_m[1] - padding) > 0:
         # MT sees as far sideways as down.
-        edges = padded(padded(edges, more, _MT_PADDING_GROWTH)[::-1], more, _MT_PADDING_GROWTH)[::-1]
+        edges = padded_both_ways(edges, more, _MT_PADDING_GROWTH)
     return edges
 
 

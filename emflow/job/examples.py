@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +16,13 @@ from ..io.files import PathLike, write_text
 from ..parallel import world
 from ..progress import log, shown
 from ..survey.csem import CsemData
+from ..survey.mt import COMPONENTS, POSITION, MtData
 from .job import read_job
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _JOBS = ("job.toml", "truth.toml")
-_FILES = (*_JOBS, "seabed.xyz", "survey.csv", "csem.csv")
+# By kind of data: the geometry that truth.toml reads, and the data that job.toml reads.
+_TABLES = {"csem": ("survey.csv", "csem.csv"), "mt": ("stations.csv", "mt.csv")}
 _NOISE, _SEED = 0.03, 1
 _ORIGIN = (500_000.0, 6_500_000.0)
 _TOW_HEIGHT_M, _TOW_STEP_M = 40.0, 250.0
@@ -34,28 +37,38 @@ class _Survey:
     receivers: tuple[float, ...]
     frequencies_hz: tuple[float, ...]
     offsets: tuple[float, float]
+    mt_frequencies_hz: tuple[float, ...] = ()
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return *_JOBS, "seabed.xyz", *_TABLES["csem"], *(_TABLES["mt"] if self.mt_frequencies_hz else ())
 
 
 EXAMPLES = {
     "demo": _Survey(90.0, (-1500.0, 0.0, 1500.0), (-2000.0, 0.0, 2000.0), (0.25, 1.0), (1500.0, 6000.0)),
     "line": _Survey(60.0, (0.0,), (-3000.0, -1500.0, 0.0, 1500.0, 3000.0), (0.25, 0.75), (1200.0, 7000.0)),
+    "joint": _Survey(
+        *(90.0, (0.0,), tuple(range(-4500, 4501, 1500)), (0.25, 0.75), (1200.0, 7000.0)),
+        mt_frequencies_hz=(0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5),
+    ),
 }
 
 
 def write_example(name: str, folder: PathLike, *, progress: bool = True) -> Path:
-    """Write the example "demo" (a 3D survey) or "line" into a folder, and return the path of its job."""
+    """Write the example "demo" (a 3D survey), "line" or "joint" (CSEM and MT), and return the path of its job."""
     folder = Path(folder)
     if name not in EXAMPLES:
         raise InputError(f"there is no example called '{name}'. Choose from: {', '.join(EXAMPLES)}.")
-    ranks = world()
+    ranks, files = world(), EXAMPLES[name].files
     with shown(progress and ranks.is_root):
         # The files appear only once all are made, so that an interrupted example can be written again.
-        scratch = ranks.on_root(lambda: _scratch_in(folder))
+        scratch = ranks.on_root(lambda: _scratch_in(folder, files))
         try:
             ranks.on_root(lambda: _write_inputs(name, scratch))
             observed = read_job(scratch / "truth.toml").forward(noise=_NOISE, seed=_SEED, progress=progress)
-            ranks.on_root(lambda: write_data(observed, scratch / "csem.csv"))
-            ranks.on_root(lambda: [(scratch / file).replace(folder / file) for file in _FILES])
+            for part in observed.parts:
+                ranks.on_root(partial(write_data, part, scratch / _TABLES[part.kind][1]))
+            ranks.on_root(lambda: [(scratch / file).replace(folder / file) for file in files])
         finally:
             if ranks.is_root:
                 shutil.rmtree(scratch)
@@ -63,8 +76,8 @@ def write_example(name: str, folder: PathLike, *, progress: bool = True) -> Path
     return folder / "job.toml"
 
 
-def _scratch_in(folder: Path) -> Path:
-    if found := ", ".join(file for file in _FILES if (folder / file).exists()):
+def _scratch_in(folder: Path, files: tuple[str, ...]) -> Path:
+    if found := ", ".join(file for file in files if (folder / file).exists()):
         raise InputError(f"{folder}: it already holds {found}, which will not be overwritten. Choose another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -82,7 +95,10 @@ def _write_inputs(name: str, folder: Path) -> None:
         folder / "seabed.xyz",
         "# easting northing depth\n" + "".join("{:.0f} {:.0f} {:.1f}\n".format(*point) for point in points),
     )
-    write_data(_geometry(EXAMPLES[name]), folder / "survey.csv")
+    towed = _geometry(EXAMPLES[name])
+    write_data(towed, folder / _TABLES["csem"][0])
+    if frequencies := EXAMPLES[name].mt_frequencies_hz:
+        write_data(_stations(towed, frequencies), folder / _TABLES["mt"][0])
 
 
 def _seabed(east: np.ndarray, north: np.ndarray) -> np.ndarray:
@@ -113,3 +129,11 @@ def _geometry(survey: _Survey) -> CsemData:
     pairs = pairs[abs(pairs.pop("source_across") - pairs.pop("receiver_across")) < survey.offsets[1] / 3]
     table = pd.DataFrame({"frequency": survey.frequencies_hz}).merge(pairs.assign(field="E"), how="cross")
     return CsemData(table).select(offsets=survey.offsets)
+
+
+def _stations(towed: CsemData, frequencies_hz: tuple[float, ...]) -> MtData:
+    """The same receivers record the impedance."""
+    names = {"receiver": "station"} | {f"receiver_{key}": key for key in POSITION}
+    table = towed.table[list(names)].drop_duplicates().rename(columns=names)
+    table = pd.DataFrame({"frequency": frequencies_hz}).merge(table, how="cross")
+    return MtData(table.merge(pd.DataFrame({"component": COMPONENTS[:4]}), how="cross"))

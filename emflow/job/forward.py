@@ -47,9 +47,9 @@ def forward(
 ) -> Data:
     """The rows of `data`, with the values that `model` predicts for them.
 
-    `noise` adds Gaussian noise of that share of each CSEM amplitude, of √|Zxy Zyx| and of a tipper of 1, and sets the errors to match. `grid` and
-    `solver` take the keys of those tables of a job. With `output`, the result is also written to that
-    folder, and `job` is kept there as text to say what made it.
+    `noise` adds Gaussian noise of that share of each CSEM amplitude, of √|Zxy Zyx| and of a tipper of 1, and
+    sets the errors to match. `grid` and `solver` take the keys of those tables of a job. With `output`, the
+    result is also written to that folder, and `job` is kept there as text to say what made it.
     """
     require_model(model)
     rows, ranks = joined(data), world()

@@ -32,8 +32,12 @@ def sharp_edges(earth: Earth, axis: int, rotation_deg: float | None = None) -> n
 
 def padded(edges: np.ndarray, distance: float, growth: float) -> np.ndarray:
     """Continue past the last edge for about that distance, with each cell wider by the share `growth`."""
-    steps = np.cumsum((edges[-1] - edges[-2]) * (1 + growth) ** np.arange(1, 120))
+    steps = np.cumsum((edges[-1] - edges[-2]) * (1 + growth) ** np.arange(1, 200))
     return np.r_[edges, edges[-1] + steps[: np.searchsorted(abs(steps), 0.8 * distance) + 1]]
+
+
+def padded_both_ways(edges: np.ndarray, distance: float, growth: float) -> np.ndarray:
+    return padded(padded(edges, distance, growth)[::-1], distance, growth)[::-1]
 
 
 def spacing(positions: np.ndarray) -> float:

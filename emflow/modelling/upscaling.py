@@ -77,11 +77,19 @@ class Upscaling:
         # Derivatives are zero above this level.
         self.first_rock_level = max(int(containing(grid.depth_edges, earth.seabed.points[:, 2].min())) - 1, 0)
         aligned = {cells: cells.aligned_with(grid) for cells in earth.all_cells}
+        beside = np.full(grid.shape[1:], np.inf)
         for component in range(3):
             x = centres(grid.x_edges) if component == 0 else grid.x_edges[1:]
             y = centres(grid.y_edges) if component == 1 else grid.y_edges[1:]
             total = np.zeros(grid.shape)
-            for cells, top, bottom in _bodies(earth, grid, lattice(x, y, grid.rotation_deg), component == 2):
+            bodies = list(earth.bodies(*lattice(x, y, grid.rotation_deg)))
+            if component < 2:
+                # The highest ground along the horizontal edges that meet at each node.
+                ground = bodies[0].bottom
+                beside = np.minimum(beside, np.minimum(ground, np.roll(ground, -1, axis=1 - component)))
+            elif not earth.whole:
+                bodies = _with_ground_raised(bodies, grid, beside)
+            for cells, top, bottom in bodies:
                 cells = aligned.get(cells, cells)
                 integral = ColumnIntegral(cells.grid.depth_edges, grid.depth_edges, top, bottom, component < 2)
                 average = _Average(cells, grid, component, integral)
@@ -109,11 +117,12 @@ class Upscaling:
         return gradient
 
 
-def _bodies(earth: Earth, grid: Grid, places: tuple[np.ndarray, np.ndarray], vertical: bool) -> list[Body]:
-    """On land, a cut cell's vertical edge is all rock. Any air in it would insulate the rock about the node above."""
-    bodies = list(earth.bodies(*places))
-    if not vertical or earth.whole:
-        return bodies
+def _with_ground_raised(bodies: list[Body], grid: Grid, beside: np.ndarray) -> list[Body]:
+    """On land, vertical edges are rock up to the top of any cell in which the ground `beside` them lies.
+
+    Air in them would cut off the rock of the horizontal edges that they join.
+    """
     ground = bodies[0].bottom
-    raised = np.where(ground <= 0, grid.depth_edges[containing(grid.depth_edges, ground + 1e-6)], ground)
+    highest = grid.depth_edges[containing(grid.depth_edges, np.minimum(ground, beside) + 1e-6)]
+    raised = np.where(ground <= 0, highest, ground)
     return [Body(cells, *(np.where(side == ground, raised, side) for side in sides)) for cells, *sides in bodies]

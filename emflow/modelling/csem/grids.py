@@ -11,7 +11,7 @@ from ...earth.grading import Grading
 from ...earth.grid import Grid, centres
 from ...options import GridOptions
 from ...survey.dipoles import Dipoles
-from ..edges import padded, sharp_edges
+from ..edges import padded, padded_both_ways, sharp_edges
 
 # Offsets shorter than this, in metres, do not refine the grid any further.
 SHORTEST_OFFSET_M = 30.0
@@ -150,7 +150,7 @@ def _lateral_edges(
     grading.demand(near, near, _CORNER * sizes.max(), growth)
     padding = _PADDING_OFFSETS * reach
     edges = grading.edges(lower.min() - reach / 2, upper.max() + reach / 2, list(sharp))
-    return padded(padded(edges, padding, _PADDING_GROWTH)[::-1], padding, _PADDING_GROWTH)[::-1]
+    return padded_both_ways(edges, padding, _PADDING_GROWTH)
 
 
 def _depth_edges(earth: Earth, paths: Paths, profile: _Profile, options: GridOptions) -> np.ndarray:

@@ -4,33 +4,44 @@ A plane wave has no scale of its own sideways, so cells follow the earth's struc
 axis where the earth does not change, two cells are exact.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...earth.earth import Earth
 from ...earth.grading import Grading
-from ...earth.grid import Grid, to_frame
-from ..edges import padded, sharp_edges, spacing
+from ...earth.grid import Grid, containing, to_frame
+from ..edges import padded, padded_both_ways, sharp_edges, spacing
 from .sight import Sight
 from .structure import Structure
 
 _CELLS_IN_SPACING = 3.0
 # A face of a body gets cells of this share of its distance from the nearest station.
 _CELLS_TO_FACE = 12.0
-# The ground may rise by this share of a skin depth within a cell.
-_RISE = 0.12
-_GROWTH, _PADDING_GROWTH = 0.22, 0.6
-# Rough ground is resolved with no more cells than this along an axis: in 3D, and in 2D.
-_MOST_CELLS, _MOST_CELLS_ALONE = 110, 700
+# Within a cell the ground may rise by this share of a skin depth or of the water's depth, and of its whole relief.
+_RISE, _RISE_IN_RELIEF = 0.12, 0.03
+_GROWTH, _PADDING_GROWTH = 0.22, 0.5
+# Sloping ground adds at most so many cells along an axis, and so many levels.
+_FOR_GROUND, _FOR_GROUND_IN_2D = (50, 40), (400, 120)
 # Cells grow gently out to the first of these many ranges of sight, and the walls stand at the second.
 _NEAR, _WALLS = 1.5, 8.0
 
 _LEVELS_IN_SKIN_DEPTH, _LEVELS_IN_SEA, _FIRST_LEVELS_IN_SKIN_DEPTH = 10.0, 6.0, 30.0
 _FIRST_LEVELS_IN_WIDTH = 10.0
-_ROCK_GROWTH, _DEEP_GROWTH, _SEA_GROWTH, _AIR_GROWTH = 0.1, 0.25, 0.25, 0.8
+_ROCK_GROWTH, _DEEP_GROWTH, _SEA_GROWTH, _AIR_GROWTH = 0.1, 0.25, 0.25, 0.25
 # Skin depths down to which the rock is resolved, and to the bottom wall.
 _SEEN, _BOTTOM = 2.5, 5.0
 # An inversion may make the rock so much more resistive that skin depths grow by these factors.
 _HEADROOM_DOWN, _HEADROOM_SIDEWAYS = 20.0, 5.0
+
+
+class _Lateral(NamedTuple):
+    edges: np.ndarray
+    # The typical cell at the stations.
+    width: float
+    # Depths at which the ground slopes, and the levels that it needs there.
+    ground: np.ndarray
+    heights: np.ndarray
 
 
 class Design:
@@ -44,15 +55,14 @@ class Design:
         self._structures = [Structure(earth, places, axis, rotation_deg, cells) for axis in range(2)]
 
     def grid(self, sight: Sight) -> Grid:
-        most = _MOST_CELLS_ALONE if any(structure.is_uniform for structure in self._structures) else _MOST_CELLS
-        (x_edges, x_width), (y_edges, y_width) = (
-            self._lateral(sight, axis, most * self._fineness) for axis in range(2)
-        )
-        return Grid(self._depth_edges(sight, min(x_width, y_width)), y_edges, x_edges, self._rotation)
+        is_2d = any(structure.is_uniform for structure in self._structures)
+        cells, levels = np.multiply(_FOR_GROUND_IN_2D if is_2d else _FOR_GROUND, self._fineness)
+        x, y = (self._lateral(sight, axis, cells) for axis in range(2))
+        return Grid(self._depth_edges(sight, (x, y), levels), y.edges, x.edges, self._rotation)
 
     def work(self, sight: Sight) -> float:
         """In proportion to the cost of a solve, were all the ground resolved."""
-        nx, ny = (len(self._lateral(sight, axis, 10 * _MOST_CELLS_ALONE)[0]) for axis in range(2))
+        nx, ny = (len(self._lateral(sight, axis, 10 * _FOR_GROUND_IN_2D[0]).edges) for axis in range(2))
         return (nx * ny + 500.0) * (nx + ny + 100.0)
 
     def extended(self, grid: Grid, sight: Sight) -> Grid:
@@ -66,36 +76,52 @@ class Design:
             edges = padded(edges[::-1], max(edges[0] - ground, 0) + height, _AIR_GROWTH)[::-1]
         return Grid(edges, grid.y_edges, grid.x_edges, grid.rotation_deg)
 
-    def _lateral(self, sight: Sight, axis: int, most_cells: float) -> tuple[np.ndarray, float]:
-        """The edges along x or y, and the typical width at the stations."""
-        structure = self._structures[axis]
-        positions = to_frame(sight.places[:, 0], sight.places[:, 1], self._rotation)[axis]
+    def _lateral(self, sight: Sight, axis: int, cells_for_ground: float) -> _Lateral:
+        structure, places, fineness = self._structures[axis], sight.places, self._fineness
+        positions = to_frame(places[:, 0], places[:, 1], self._rotation)[axis]
         lower, upper, walls = positions.min(), positions.max(), self._walls(sight)
         if structure.is_uniform:
-            return (lower + upper) / 2 + (upper - lower + walls) * np.array([-1.0, 0, 1]), np.inf
+            edges = (lower + upper) / 2 + (upper - lower + walls) * np.array([-1.0, 0, 1])
+            return _Lateral(edges, np.inf, np.zeros(0), np.zeros(0))
         widest = self._spacing / _CELLS_IN_SPACING if np.isfinite(self._spacing) else sight.range_m / 4
-        has_sea = sight.under.seabeds.max() > 0
-        rise = _RISE * min(sight.shallowest_m, 2 * sight.sea_skin_depth if has_sea else np.inf)
-        wanted = structure.widths_at(sight.places, widest, rise)
-        faces, distances = structure.faces(sight.places)
-        # Faces beyond the wave's reach hardly matter, and one under a station cannot be resolved without limit.
-        at_faces = np.maximum(distances, min(sight.shallowest_m, widest) / 2) / _CELLS_TO_FACE
-        at_faces *= np.exp(np.minimum(distances / sight.range_m, 20) / 2)
-        near = _NEAR * sight.range_m
+        near, growth = _NEAR * sight.range_m, _GROWTH / np.sqrt(fineness)
         # Past the last structure there is nothing to resolve.
-        start, stop = np.clip(structure.extent, lower - near, upper + near) + widest * np.array([-2, 2])
-        start, stop = min(start, lower - 3 * min(widest, near)), max(stop, upper + 3 * min(widest, near))
-        narrowest, growth = wanted.min(), _GROWTH / np.sqrt(self._fineness)
+        start, stop = np.clip(structure.extent, lower - near, upper + near)
+        start, stop = min(start, lower) - 3 * min(widest, near), max(stop, upper) + 3 * min(widest, near)
+
+        def at_distance(distances: np.ndarray) -> np.ndarray:
+            """What lies beyond the wave's reach hardly matters, and what lies under a station has its limit."""
+            sizes = np.maximum(distances, min(sight.shallowest_m, widest) / 2) / _CELLS_TO_FACE
+            return sizes * np.exp(np.minimum(distances / sight.range_m, 20) / 2)
+
+        bodies = Grading()
+        bodies.demand(positions, positions, structure.widths_at(places, widest) / fineness, growth)
+        faces, distances = structure.faces(places)
+        bodies.demand(faces, faces, at_distance(distances) / fineness, growth)
+
+        ground = structure.profiles(places, min(sight.shallowest_m, widest) / 30, near)
+        rises = self._rises(sight, ground.depths)
+        sizes = np.r_[
+            np.maximum(rises / ground.slopes, at_distance(ground.distances)), structure.bends_at(places, widest)
+        ]
+        where = np.r_[ground.positions, positions]
+        most, narrowest = bodies.count(start, stop) + cells_for_ground, sizes.min()
         while True:
-            grading, widths = Grading(), np.maximum(wanted, narrowest) / self._fineness
-            grading.demand(positions, positions, widths, growth)
-            grading.demand(faces, faces, at_faces / self._fineness, growth)
-            if narrowest >= widest or grading.count(lower, upper) <= most_cells:
+            grading = bodies.copy()
+            grading.demand(where, where, np.maximum(sizes, narrowest) / fineness, growth)
+            if grading.count(start, stop) <= most:
                 break
-            narrowest = min(1.25 * narrowest, widest)
+            sizes, narrowest = sizes * 1.1, narrowest * 1.3
         edges = grading.edges(start, stop, list(sharp_edges(self._earth, 2 - axis, self._rotation)))
-        edges = padded(padded(edges, walls, _PADDING_GROWTH)[::-1], walls, _PADDING_GROWTH)[::-1]
-        return edges, float(np.median(widths)) * self._fineness
+        edges = padded_both_ways(edges, walls, _PADDING_GROWTH / np.sqrt(fineness))
+        widths = np.diff(edges) * fineness
+        heights = np.maximum(rises, ground.slopes * widths[containing(edges, ground.positions)])
+        return _Lateral(edges, float(np.median(widths[containing(edges, positions)])), ground.depths, heights)
+
+    def _rises(self, sight: Sight, depths: np.ndarray) -> np.ndarray:
+        """By how much the ground may rise within a cell, at these depths."""
+        on_land = min(_RISE * sight.shallowest_m, _RISE_IN_RELIEF * np.ptp(self._earth.seabed.points[:, 2]))
+        return np.where(depths < 0, on_land, np.minimum(on_land, _RISE * np.minimum(sight.sea_skin_depth, depths)))
 
     def _walls(self, sight: Sight) -> float:
         seen = max(sight.farthest(1.0) * (_HEADROOM_SIDEWAYS if self._cells else 1), sight.range_m)
@@ -105,9 +131,10 @@ class Design:
         seabed = max(sight.under.seabeds.max(), sight.around.seabeds.max(), sight.places[:, 2].max())
         return float(seabed + sight.farthest(_BOTTOM) * (_HEADROOM_DOWN if self._cells else 1))
 
-    def _depth_edges(self, sight: Sight, width: float) -> np.ndarray:
+    def _depth_edges(self, sight: Sight, sides: tuple[_Lateral, _Lateral], levels_for_ground: float) -> np.ndarray:
         under, depths, fineness, earth = sight.under, sight.places[:, 2], self._fineness, self._earth
         seabeds = np.r_[under.seabeds, sight.around.seabeds]
+        width = min(side.width for side in sides)
         first = min(sight.shallowest_m / _FIRST_LEVELS_IN_SKIN_DEPTH, width / _FIRST_LEVELS_IN_WIDTH)
         grading = Grading()
 
@@ -118,6 +145,10 @@ class Design:
             grading.demand(wet, wet, sizes / fineness, _SEA_GROWTH)
         grading.demand(depths, depths, first / fineness, _SEA_GROWTH)
 
+        ground, heights = (np.concatenate(arrays) for arrays in zip(*(side[2:] for side in sides), strict=True))
+        if len(ground):
+            grading.demand(ground, ground, heights.clip(np.ptp(ground) / levels_for_ground) / fineness, _SEA_GROWTH)
+
         for_waves = under.skin_depths / _LEVELS_IN_SKIN_DEPTH * np.exp(np.minimum(under.attenuation, 50) / 2)
         seen = under.attenuation < _SEEN
         sizes = np.minimum(for_waves, first + _ROCK_GROWTH * under.below)[seen]
@@ -127,7 +158,7 @@ class Design:
         middle = float(np.median(under.seabeds))
         tops = [stratum.top.level for stratum in earth.strata[1:] if stratum.top.level is not None]
         anchors = [middle, *[0.0] * bool(seabeds.max() > 0), *tops, *sharp_edges(earth, 0)]
-        ground = min(earth.seabed.points[:, 2].min(), 0.0)
-        edges = grading.edges(ground - 4 * grading.size_at(ground), self._bottom(sight), anchors, gap=0.1)
+        summit = min(earth.seabed.points[:, 2].min(), 0.0)
+        edges = grading.edges(summit - 4 * grading.size_at(summit), self._bottom(sight), anchors, gap=0.1)
         height = self._walls(sight) + np.ptp(sight.places[:, :2], axis=0).max()
-        return padded(edges[::-1], height, _AIR_GROWTH)[::-1]
+        return padded(edges[::-1], height, _AIR_GROWTH / np.sqrt(fineness))[::-1]

@@ -1,5 +1,7 @@
 """How the earth changes along one lateral axis of an MT grid."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...earth.cells import Cells
@@ -14,9 +16,19 @@ _NOTABLE_JUMP = 0.05
 _IMAGE_CELLS = 1.4
 # Across two cells the ground's slope may change by this much.
 _BEND = 0.04
-_HALVINGS = 24
+_RUNGS, _PROFILE_POINTS = 24, 50
 # A surface that changes by less than this, in metres, is level.
 _LEVEL_M = 0.01
+
+
+class Profiles(NamedTuple):
+    """Points where the ground slopes, on lines along the axis through stations. A shore has depth 0."""
+
+    positions: np.ndarray
+    # From the line's station.
+    distances: np.ndarray
+    depths: np.ndarray
+    slopes: np.ndarray
 
 
 class Structure:
@@ -43,20 +55,36 @@ class Structure:
         # Beyond these positions nothing changes any more.
         self.extent = np.zeros(2) if self.is_uniform else np.array([changing.min(), changing.max()])
 
-    def widths_at(self, places: np.ndarray, widest: float, rise: float) -> np.ndarray:
-        """The widest cell at each place that resolves any image, and in which the ground is a gentle ramp."""
-        ladder = widest * 2 ** (-np.arange(_HALVINGS) / 3)[:, None]
-        step = np.array(to_frame(np.array(1.0 - self._axis), np.array(self._axis), -self._rotation))
-        offsets = np.linspace(-1.5, 1.5, 7)[:, None, None] * ladder
-        depths = self._seabed.depth_at(places[:, 0] + offsets * step[0], places[:, 1] + offsets * step[1])
-        rises = depths[2:] - depths[:-2]
-        fits = (abs(rises).max(axis=0) < rise) & (np.ptp(rises, axis=0) < _BEND * ladder)
-        fits[-1] = True
-        widths = ladder[np.argmax(fits, axis=0), 0]
+    def widths_at(self, places: np.ndarray, widest: float) -> np.ndarray:
+        """The widest cell at each place that resolves any image."""
+        widths = np.full(len(places), widest)
         for edges in self._images:
             own = np.diff(edges)[containing(edges, self._turned(places)[self._axis])]
             widths = np.minimum(widths, _IMAGE_CELLS * own)
         return widths
+
+    def bends_at(self, places: np.ndarray, widest: float) -> np.ndarray:
+        """The widest cell at each place over which the ground is a plain ramp."""
+        ladder = widest * 2 ** (-np.arange(_RUNGS) / 3)
+        depths = self._ground(places, np.linspace(-1.5, 1.5, 7)[:, None] * ladder)
+        fits = np.ptp(depths[:, 2:] - depths[:, :-2], axis=1) < _BEND * ladder
+        fits[:, -1] = True
+        return ladder[np.argmax(fits, axis=1)]
+
+    def profiles(self, places: np.ndarray, nearest_m: float, farthest_m: float) -> Profiles:
+        outward = np.geomspace(nearest_m, max(farthest_m, 2 * nearest_m), _PROFILE_POINTS)
+        offsets = np.r_[-outward[::-1], outward]
+        depths = self._ground(places, offsets)
+        positions = self._turned(places)[self._axis][:, None] + centres(offsets)
+        distances = np.broadcast_to(abs(centres(offsets)), positions.shape)
+        water = np.where(depths[:, 1:] * depths[:, :-1] < 0, 0, centres(depths.T).T)
+        slopes = abs(np.diff(depths)) / np.diff(offsets)
+        return Profiles(*(array[slopes > 0] for array in (positions, distances, water, slopes)))
+
+    def _ground(self, places: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """Its depth at offsets along the axis from each place."""
+        east, north = to_frame(offsets * (1 - self._axis), offsets * self._axis, -self._rotation)
+        return self._seabed.depth_at(np.add.outer(places[:, 0], east), np.add.outer(places[:, 1], north))
 
     def faces(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where bodies have their sides, and how far each is from the nearest of the places."""
