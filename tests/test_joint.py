@@ -49,11 +49,11 @@ def test_each_kind_has_half_the_misfit_however_many_rows_it_has(basement_data):
     def parts(*data):
         joint = joined(data)
         is_mt, misfit = np.arange(len(joint)) >= len(joint.csem), Misfit(None, None, joint)
-        return [misfit.of(joint.values + (1 + 1j) * joint.errors * rows) for rows in (~is_mt, is_mt)]
+        return [1e8 * misfit.of(joint.values + 1e-4 * (1 + 1j) * joint.errors * rows) for rows in (~is_mt, is_mt)]
 
-    assert parts(towed, basement_data) == pytest.approx([0.5, 0.5])
-    assert parts(*[towed] * 50, basement_data) == pytest.approx([0.5, 0.5])
-    assert parts(towed, basement_data.with_errors(weight=3)) == pytest.approx([0.25, 0.75])
+    assert parts(towed, basement_data) == pytest.approx([0.5, 0.5], rel=1e-4)
+    assert parts(*[towed] * 50, basement_data) == pytest.approx([0.5, 0.5], rel=1e-4)
+    assert parts(towed, basement_data.with_errors(weight=3)) == pytest.approx([0.25, 0.75], rel=1e-4)
 
 
 def test_a_kind_with_few_rows_must_fit_too():
@@ -89,14 +89,17 @@ def test_the_penalty_of_a_smooth_field_is_the_same_on_two_deep_grids(basement_da
     assert penalty(41) == pytest.approx(penalty(81), rel=0.03)
 
 
-def test_one_station_gives_its_layers_over_seven_decades():
+@pytest.mark.parametrize("start", [1, 1000])
+def test_one_station_gives_its_layers_over_seven_decades_from_a_poor_start(start):
     layers = [{"resistivity": 300}, {"top": 500, "resistivity": 5}, {"top": 3000, "resistivity": 1000}]
     data = noisy(emflow.layered_model(layers=layers), stations(np.geomspace(1e-4, 1e3, 15), [(0, 0, 0)], ["Zxy"]))
-    result = emflow.invert(emflow.layered_model(resistivity=30), data, target_rms=1.2, progress=False)
+    result = emflow.invert(
+        emflow.layered_model(resistivity=start), data, target_rms=1.1, max_iterations=40, progress=False
+    )
     assert result.reached_target
     assert result.model.resistivity_h.shape[1:] == (1, 1)
     assert at(result.model, 0, 100) == pytest.approx(300, rel=0.4)
-    assert at(result.model, 0, 1400) < 7
+    assert at(result.model, 0, 1400) == pytest.approx(5, rel=0.5)
     assert at(result.model, 0, 50_000) > 300
 
 

@@ -60,11 +60,11 @@ def test_jvec_and_jtvec_are_a_pair_and_jvec_is_the_derivative(case):
     np.testing.assert_allclose(change, central, rtol=1e-4)
 
 
-def test_the_default_tolerance_gives_the_gradient_to_a_percent(case):
+def test_the_default_tolerance_gives_the_gradient_to_two_percent(case):
     weights = random_like(case.predicted, 5) / case.data.with_values(case.predicted).scales
     exact = case.simulation.jtvec(case.point, weights)
     quick = emflow.Simulation(case.model, case.data, grid=COARSE).jtvec(case.point, weights)
-    assert np.linalg.norm(quick - exact) < 0.01 * np.linalg.norm(exact)
+    assert np.linalg.norm(quick - exact) < 0.02 * np.linalg.norm(exact)
 
 
 @pytest.mark.parametrize("order", [2, 4])

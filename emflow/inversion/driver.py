@@ -35,6 +35,8 @@ _BINDING = 0.025
 _IDLE_STEPS, _IDLE_GAIN = 8, 0.03
 # Neither rule applies in the first stages, when the term may be so stiff that the model does not bend at all.
 _FIRST_STAGES = 4
+# It is not that stiff if a step changes some log resistivity by this much, as from a start that is decades off.
+_FAST_CHANGE = 0.8
 # Log resistivities stay within these limits, unless they start outside them.
 _LOWEST, _HIGHEST = np.log(0.01), np.log(1e5)
 
@@ -92,11 +94,12 @@ class Driver:
             history = (*state.history[:-1], state.history[-1] | self._spent(state, clock))
             stuck = len(state.stages) > _FIRST_STAGES and state.stages[-1] == state.iteration
             return replace(_cooled(state), memory={}, history=history, stalled=stuck)
+        is_moving = abs(latest.parameters - state.parameters).max() > _FAST_CHANGE
         state = self._recorded(replace(latest, memory=memory, sketch=sketch), fits[0], clock)
         now, is_early = state.history[-1], len(state.stages) <= _FIRST_STAGES
         is_slow = len(state.stages) > 1 and now["misfit"] + now["smoothness"] > (1 - _SLOW_GAIN) * before.value
         is_due = (with_sketch or is_slow) and state.iteration - state.stages[-1] > 1
-        cools = is_due and (is_early or now["smoothness"] > _BINDING * now["misfit"])
+        cools = is_due and ((is_early and not is_moving) or now["smoothness"] > _BINDING * now["misfit"])
         earlier = state.history[max(state.iteration - _IDLE_STEPS, 0)]["misfit"]
         return replace(
             _cooled(state) if cools else state,

@@ -74,21 +74,21 @@ class EmPhysics:
         self._each_task(earth, run, "J v", change)
         return change
 
-    def pull_back(self, earth: Earth, weigh: Weigh, errors: np.ndarray | None = None) -> PullBack:
+    def pull_back(self, earth: Earth, weigh: Weigh, scales: Weigh | None = None) -> PullBack:
         predicted = np.zeros(len(self.layout.data), complex)
         gradient = np.zeros(earth.rock.resistivity.shape)
         probes = probes_for(self.shot_count)
-        sketch = None if errors is None else Sketch.empty(gradient.shape, probes * self.shot_count)
+        sketch = None if scales is None else Sketch.empty(gradient.shape, probes * self.shot_count)
 
         def run_shot(space: Workspace, rows: np.ndarray, shot: Shot, on_edges: np.ndarray) -> None:
             predicted[rows] = shot.predicted
             on_edges += shot.adjoint(weigh(rows, shot.predicted), self.options.tolerance).real
-            if sketch is None or errors is None:
+            if sketch is None or scales is None:
                 return
             first = probes * self._numbers[rows[0]]
             for probe in range(first, first + probes):
                 phases = np.exp(2j * np.pi * np.random.default_rng(probe).random(len(rows)))
-                pulled = shot.adjoint(phases / errors[rows], _SKETCH_TOLERANCE)
+                pulled = shot.adjoint(phases * abs(scales(rows, shot.predicted)), _SKETCH_TOLERANCE)
                 sketch.add(probe, *(earth.gather(space.upscaling.adjoint(part)) for part in (pulled.real, pulled.imag)))
 
         def run(space: Workspace) -> None:

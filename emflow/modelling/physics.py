@@ -30,6 +30,6 @@ class Physics(Protocol):
 
     def jvec(self, earth: Earth, log_change: np.ndarray) -> np.ndarray: ...
 
-    def pull_back(self, earth: Earth, weigh: Weigh, errors: np.ndarray | None = None) -> PullBack:
-        """The data and Re(Jᴴw) from one pass; with `errors`, a sketch of J as well."""
+    def pull_back(self, earth: Earth, weigh: Weigh, scales: Weigh | None = None) -> PullBack:
+        """The data and Re(Jᴴw) from one pass; with `scales`, also a sketch of J with its rows so scaled."""
         ...
