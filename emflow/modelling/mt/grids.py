@@ -1,7 +1,7 @@
 """A modelling grid for one frequency and some MT stations.
 
 A plane wave has no scale of its own sideways, so cells follow the earth's structure near the stations. Along an
-axis where the earth does not change, two cells are exact.
+axis where the earth does not change, three cells are exact, and fill a tile of the solver's products.
 """
 
 from typing import NamedTuple
@@ -81,7 +81,7 @@ class Design:
         positions = to_frame(places[:, 0], places[:, 1], self._rotation)[axis]
         lower, upper, walls = positions.min(), positions.max(), self._walls(sight)
         if structure.is_uniform:
-            edges = (lower + upper) / 2 + (upper - lower + walls) * np.array([-1.0, 0, 1])
+            edges = (lower + upper) / 2 + (upper - lower + walls) * np.linspace(-1, 1, 4)
             return _Lateral(edges, np.inf, np.zeros(0), np.zeros(0))
         widest = self._spacing / _CELLS_IN_SPACING if np.isfinite(self._spacing) else sight.range_m / 4
         near, growth = _NEAR * sight.range_m, _GROWTH / np.sqrt(fineness)
