@@ -12,8 +12,9 @@ from emflow.inversion.scales import Scales
 from emflow.inversion.smoothness import Smoothness
 from emflow.inversion.state import meets_target
 from emflow.modelling.layout import Layout
+from emflow.modelling.mt.shots import MtShot
 from emflow.options import GridOptions, InversionOptions
-from emflow.survey.joint import joined
+from emflow.survey.joint import joined, rms
 from helpers import EAST, NORTH, needs_mpi, towed_line
 from mt_helpers import box, stations
 from test_commands import ALONE_AND_SHARED, succeeds
@@ -72,6 +73,61 @@ def test_the_cells_reach_as_deep_as_the_mt_data_see(reservoir_data, basement_dat
     assert joint.depth_edges[-3] > bostick
     assert joint.x_edges[-1] - EAST > 0.7 * bostick
     assert np.sum(joint.depth_edges < 2000) >= np.sum(alone.depth_edges < 2000)
+
+
+LINE, ARRAY = [(1000 * i, 0, 0) for i in range(11)], [(1000 * i, 1000 * j, 0) for i in range(5) for j in range(5)]
+REFERENCE = {"reference_easting": EAST, "reference_northing": NORTH + 1e5, "reference_depth": 0}
+
+
+def cells_for(places, **more):
+    earth, data = emflow.layered_model(resistivity=100).earth, stations([0.01, 100], places, **more)
+    return inversion_grid(earth, Layout(earth, data, GridOptions()), InversionOptions())
+
+
+@pytest.mark.parametrize(
+    ("places", "more", "is_2d"),
+    [
+        (LINE, {}, True),
+        (LINE, REFERENCE, True),
+        ([*LINE, (5000, 1e5, 0)], {}, False),
+        ([*ARRAY, (1e5, 8e4, 0)], {}, False),
+        ([(2 * east, north, 0) for east, _, _ in LINE for north in (0, 1000, 2000)], {}, False),
+    ],
+)
+def test_only_a_single_line_is_inverted_in_2d(places, more, is_2d):
+    grid = cells_for(places, **more)
+    assert (grid.shape[1] == 1) == is_2d
+    assert grid.shape[2] > 20
+
+
+def test_sites_that_were_occupied_twice_do_not_refine_the_cells():
+    again = [(east + 3, north + 4, 0) for east, north, _ in ARRAY]
+    assert cells_for(ARRAY + again).cell_count == pytest.approx(cells_for(ARRAY).cell_count, rel=0.2)
+
+
+def test_without_zxy_and_zyx_the_depth_comes_from_the_start_model():
+    diagonal = cells_for(LINE, components=["Zxx", "Zyy"], real=1e-30, imag=0, error=1e-4)
+    np.testing.assert_allclose(diagonal.depth_edges, cells_for(LINE).depth_edges)
+
+
+@pytest.mark.parametrize("bearing", [90, 30])
+def test_a_forward_run_of_the_result_fits_as_the_inversion_said(tmp_path, bearing):
+    truth = emflow.layered_model(resistivity=100, boxes=[box([0, 2000], [-1e9, 1e9], [100, 1500], resistivity=5)])
+    along, turn = np.arange(-2500, 5000, 1000), np.radians(bearing)
+    measured = noisy(truth, stations([0.1, 10], [(east, 0, 0) for east in along], ("Zxy", "Zyx")))
+    places = [(distance * np.sin(turn), distance * np.cos(turn), 0, bearing - 90) for distance in along]
+    data = stations([0.1, 10], places, ("Zxy", "Zyx")).with_values(measured.values, measured.errors)
+    result = emflow.invert(emflow.layered_model(resistivity=50), data, target_rms=1.2, progress=False)
+    assert result.reached_target
+    assert rms(data, emflow.forward(result.model, data, progress=False).values) == pytest.approx(result.rms, rel=0.1)
+
+
+def test_the_gradient_check_notices_a_wrong_adjoint_where_the_data_are_zero(job, tmp_path, monkeypatch):
+    emflow.write_data(stations([0.1], [(0, 0, 600), (900, 0, 600)], ["Tzy"]), tmp_path / "data.csv")
+    assert emflow.read_job(job()).check_gradient(progress=False).passed
+    adjoint = MtShot.adjoint
+    monkeypatch.setattr(MtShot, "adjoint", lambda *given: 1.1 * adjoint(*given))
+    assert not emflow.read_job(job()).check_gradient(progress=False).passed
 
 
 def test_the_penalty_of_a_smooth_field_is_the_same_on_two_deep_grids(basement_data):

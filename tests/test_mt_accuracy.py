@@ -13,6 +13,7 @@ import emflow
 from emflow.earth.grid import centres
 from emflow.modelling.layout import Layout
 from emflow.options import GridOptions
+from emflow.survey.joint import joined
 from helpers import EAST, NORTH, predict
 from mt_helpers import box, finite_elements, on_profile, recursion, stations, transfer, write_profile
 
@@ -55,14 +56,18 @@ def test_layers_match_on_a_full_3d_grid_too():
     frequencies = [5e-4, 0.03, 1]
     tops = [{"top": t, "resistivity": r} for t, r in zip(400 + np.cumsum(THICKNESSES), HORIZONTAL[1:], strict=True)]
     model = emflow.layered_model(seabed=400, layers=[{"resistivity": HORIZONTAL[0]}, *tops], boxes=[faint])
+    (task,) = Layout(model.earth, stations([0.03], [(0, 0, 400)]), GridOptions()).tasks(model.earth, 1, None)
+    assert min(task.grid.shape) > 15
     assert_layered(transfer(model, frequencies, [(0, 0, 400), (1000, 0, 400)]), frequencies, THICKNESSES, HORIZONTAL)
 
 
-def test_a_half_space_has_its_phases_even_by_the_edge_of_shallow_cells(tmp_path):
-    """The cells hold no air and end 10 km down, where a wall would ruin 1000 s."""
+@pytest.mark.parametrize("air", [[], [-1e4], [-5e4, -1e3]])
+def test_a_half_space_has_its_phases_even_by_the_edge_of_shallow_cells(tmp_path, air):
+    """The cells hold little air or none, and end 10 km down, where a wall would ruin 1000 s."""
     lateral = np.linspace(-4000, 4000, 9)
-    edges = {"depth": np.r_[0, np.geomspace(30, 1e4, 30)], "northing": NORTH + lateral, "easting": EAST + lateral}
-    variables = dict.fromkeys(("resistivity_h", "resistivity_v"), (tuple(edges), np.full((30, 8, 8), 100.0)))
+    edges = {"depth": np.r_[air, 0, np.geomspace(30, 1e4, 30)], "northing": NORTH + lateral, "easting": EAST + lateral}
+    values = np.r_[np.full((len(air), 8, 8), 1e8), np.full((30, 8, 8), 100.0)]
+    variables = dict.fromkeys(("resistivity_h", "resistivity_v"), (tuple(edges), values))
     coordinates = {axis: centres(e) for axis, e in edges.items()} | {f"{axis}_edges": e for axis, e in edges.items()}
     xr.Dataset(variables, coordinates).to_netcdf(tmp_path / "bare.nc", engine="h5netcdf")
     model, places = emflow.read_model(tmp_path / "bare.nc"), [(0, 0, 0), (2990, -2990, 0)]
@@ -152,6 +157,36 @@ def test_a_ridge_that_crosses_a_3d_grid_obliquely(tmp_path, name, frequency):
     misfits = misfits_on(tmp_path, name, frequency, bearing=55.0, aside=1000.0)
     assert np.median(misfits, axis=1).max() < 0.015
     assert misfits.max() < 0.04
+
+
+def basin(y):
+    return 100 + 900 * np.clip((y + 500) / 1000, 0, 1)
+
+
+@pytest.mark.parametrize("kind", ["contact", "basin"])
+def test_buried_structure_matches_finite_elements_whichever_other_stations_there_are(tmp_path, kind):
+    """The elements follow the contact, but cross the basin's floor in steps, which costs them 3 %."""
+    if kind == "contact":
+        everywhere = [-np.inf, np.inf]
+        model = emflow.layered_model(resistivity=100, boxes=[box([0, np.inf], everywhere, [0, np.inf], resistivity=10)])
+        rock, limit = lambda y, z: np.where(y > 0, 10.0, 100.0) + 0 * z, 0.015
+    else:
+        top = write_profile(tmp_path / "top.xyz", basin, np.linspace(-3000, 3000, 61))
+        model = emflow.layered_model(layers=[{"resistivity": 5}, {"top": top, "resistivity": 500}])
+        rock, limit = lambda y, z: np.where(z > basin(y), 500.0, 5.0), 0.05
+    places = [-1000, 100, 1000]
+    te, tm, _ = finite_elements(0.1, np.zeros_like, rock, places, 10)
+    for company in ([], [-1000, 1000], [-30_000, 30_000]):
+        found = transfer(model, [0.1], [(east, 0, 0) for east in (100, *company)])[0, 0]
+        np.testing.assert_allclose([found[0, 1], found[1, 0]], [te[1], tm[1]], rtol=limit)
+
+
+def test_frequencies_that_differ_by_rounding_share_their_solves_and_others_are_pointed_out(caplog):
+    earth = emflow.layered_model(resistivity=50).earth
+    for step, count in ((1e-6, 2), (1e-2, 10)):
+        parts = [stations(np.array([0.1, 1]) * (1 + step * i), [(1000 * i, 0, 0)]) for i in range(5)]
+        assert len(Layout(earth, joined(parts), GridOptions()).tasks(earth, 1, None)) == count
+        assert ("10 frequencies between them" in caplog.text) == (count == 10)
 
 
 def test_distant_stations_get_grids_of_their_own_at_high_frequencies(tmp_path):

@@ -87,6 +87,21 @@ def test_a_floor_keeps_its_scale_after_a_selection_and_makes_do_with_what_a_stat
         lacking.measured()
 
 
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [(np.conj, "exp(+iωt)"), (lambda z: z / (4e-4 * np.pi), "mV/km/nT"), (lambda z: z, None)],
+)
+def test_another_unit_or_sign_of_time_is_pointed_out(caplog, change, warning):
+    z = change(recursion(1, [], [1]))
+    stations([1], [(0, 0, 0)], ["Zxy", "Zyx"]).with_values(np.array([z, -z]), np.ones(2)).measured()
+    assert [warning in message for message in caplog.messages] == [True] * bool(warning)
+
+
+def test_noise_for_the_diagonal_alone_is_refused():
+    with pytest.raises(emflow.InputError, match="Add rows of Zxy or Zyx"):
+        emflow.forward(emflow.layered_model(resistivity=1), stations([1], [(0, 0, 0)], ["Zxx"]), noise=0.03)
+
+
 def test_selection_across_both_kinds():
     both = emflow.JointData(towed_line((0.5, 1.0)), stations([0.01, 0.1, 1], [(0, 0, 600)]))
     assert len(both.select(frequencies=[0.5, 0.01]).mt) == 6

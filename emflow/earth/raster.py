@@ -7,11 +7,13 @@ import numpy as np
 from .cells import Cells
 from .columns import ColumnIntegral
 from .earth import Earth, Stratum, cells_above, filled_upward
-from .grid import Grid, centres, lattice, overlap, to_frame
+from .grading import Grading
+from .grid import Grid, centres, overlap, to_frame
 from .surface import bilinear
 
 _CELLS_OVER_SURFACES = 48
 _MARGIN_M = 1000.0
+_GROWTH, _COARSE_CELLS = 0.2, 5.0
 
 
 def on_grid(earth: Earth, grid: Grid) -> Earth:
@@ -39,12 +41,11 @@ def facing_north(earth: Earth) -> Earth:
     own = earth.rock.grid
     if own.rotation_deg == 0:
         return earth
-    axes = [edges for edges in own.edges[1:] if len(edges) > 2]
-    width = min(np.diff(edges).min() for edges in axes) / np.sqrt(2)
-    core_y, core_x = (_core(edges) for edges in own.edges[1:])
-    easting, northing = lattice(core_x, core_y, own.rotation_deg)
-    reach = max(max(edges[-1] - _core(edges)[1] for edges in axes), 8 * width)
-    grid = Grid(own.depth_edges, _padded(northing, width, reach), _padded(easting, width, reach))
+    # Each column asks for cells where it lies. An axis of one cell has no width worth keeping.
+    breadths, lengths = (np.diff(edges) * (len(edges) > 2) for edges in own.edges[1:])
+    sizes = np.maximum(breadths[:, None], lengths).ravel() / np.sqrt(2)
+    easting, northing = (positions.ravel() for positions in own.columns())
+    grid = Grid(own.depth_edges, _covering(northing, sizes), _covering(easting, sizes))
     x, y = to_frame(*grid.columns(), own.rotation_deg)
     logs = np.log(earth.rock.resistivity)
     values = np.empty((2, *grid.shape))
@@ -74,16 +75,9 @@ def _with_cells(earth: Earth, grid: Grid, values: np.ndarray) -> Earth:
     return replace(earth, strata=(Stratum(earth.seabed, rock),), own_grid=grid, whole=None)
 
 
-def _core(edges: np.ndarray) -> np.ndarray:
-    """The span of the cells that are not padding; of a single cell, its centre."""
-    if len(edges) == 2:
-        return centres(edges).repeat(2)
-    fine = np.flatnonzero(np.diff(edges) < 2 * np.diff(edges).min())
-    return edges[[fine[0], fine[-1] + 1]]
-
-
-def _padded(positions: np.ndarray, width: float, reach: float) -> np.ndarray:
-    core = np.arange(positions.min() - 2 * width, positions.max() + 3 * width, width)
-    padding = np.cumsum(width * 1.2 ** np.arange(1, 60))
-    padding = padding[: np.searchsorted(padding, reach) + 1]
-    return np.r_[core[0] - padding[::-1], core, core[-1] + padding]
+def _covering(positions: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Edges that are as fine as asked for at the positions, and reach as far again as the coarse cells do."""
+    grading, fine = Grading(), positions[sizes < 2 * sizes.min()]
+    grading.demand(positions - sizes, positions + sizes, sizes, _GROWTH)
+    reach = max(_COARSE_CELLS * sizes.max(), fine.min() - positions.min(), positions.max() - fine.max())
+    return grading.edges(min(fine.min() - reach, positions.min()), max(fine.max() + reach, positions.max()))

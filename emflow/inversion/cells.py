@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..modelling.csem.grids import Paths
 from ..modelling.edges import has_sharp_sides, padded_both_ways, sharp_edges, spacing
 from ..modelling.layout import Layout
+from ..modelling.mt.plan import is_one_line
 from ..options import InversionOptions
 from .scales import SEEN_DEPTH, Scales
 
@@ -16,11 +17,13 @@ from .scales import SEEN_DEPTH, Scales
 _NARROWEST, _WIDEST = 1 / 45, 1 / 18
 _FIRST_HEIGHT = 1 / 280
 _PADDING = 0.7
-# Instruments within a strip of this width are one line, which cannot see sideways. For MT, of the line's length.
+# Instruments within a strip of this width are one line, which cannot see sideways.
 _LINE_WIDTH = 0.12
 
-# For MT: shares of the station spacing, of the least Bostick depth, and of the greatest.
-_MT_WIDTH, _MT_FIRST_HEIGHT, _MT_SEEN = 0.5, 0.1, 1.5
+# For MT, lengths are shares of the station spacing, of the least Bostick depth, and of the greatest.
+_MT_WIDTH, _MT_PADDING = 0.5, 2.0
+_MT_FIRST_HEIGHT, _MT_LEVELS_IN_RELIEF = 0.1, 60.0
+_MT_SEEN, _MT_BOTTOM = 1.5, 2.5
 _MT_HEIGHT_GROWTH, _MT_PADDING_GROWTH = 0.12, 0.5
 
 _HEIGHT_GROWTH = 0.025
@@ -38,6 +41,8 @@ def inversion_grid(earth: Earth, layout: Layout, options: InversionOptions) -> G
     # Turned cells would blur the sides of bodies in the start model.
     rotation = 0.0 if has_sharp_sides(earth) else layout.common_rotation()
     y_edges, x_edges = (_lateral_edges(earth, layout, scales, axis, rotation, options) for axis in (1, 0))
+    if options.cell_width and not layout.csem and len(y_edges) == len(x_edges) == 2:
+        raise InputError("[inversion] 'cell_width' has no effect on one MT station, whose model is 1D. Remove it.")
     seabeds = earth.seabed.depth_at(*Grid(np.zeros(2), y_edges, x_edges, rotation).columns())
     return Grid(_depth_edges(earth, layout, scales, seabeds, options), y_edges, x_edges, rotation)
 
@@ -46,9 +51,13 @@ def _lateral_edges(
     earth: Earth, layout: Layout, scales: Scales, axis: int, rotation_deg: float, options: InversionOptions
 ) -> np.ndarray:
     lower, upper = scales.span(axis, rotation_deg)
-    length = scales.reach_m if layout.csem else float(np.ptp(scales.span(1 - axis, rotation_deg)))
-    padding = _PADDING * (scales.reach_m if layout.csem else min(scales.mt_spacing_m * 3, length + upper - lower))
-    if upper - lower <= _LINE_WIDTH * length and _is_invariant(earth, scales, axis, rotation_deg):
+    length = float(np.ptp(scales.span(1 - axis, rotation_deg)))
+    apart = scales.mt_spacing_m if np.isfinite(scales.mt_spacing_m) else scales.reach_m
+    if layout.csem:
+        is_line, padding = upper - lower < _LINE_WIDTH * scales.reach_m, _PADDING * scales.reach_m
+    else:
+        is_line, padding = is_one_line(upper - lower, length, scales.mt_spacing_m), _MT_PADDING * apart
+    if is_line and _is_invariant(earth, scales, axis, rotation_deg):
         return np.array([lower, upper]) + _PADDING * scales.reach_m * np.array([-1, 1])
     grading = Grading()
     if layout.csem:
@@ -60,9 +69,8 @@ def _lateral_edges(
         grading.demand((middles - quarters).min(), (middles + quarters).max(), width, _PADDING_GROWTH)
         grading.demand(np.r_[sources, receivers].min(), np.r_[sources, receivers].max(), 1.9 * width, _PADDING_GROWTH)
     if layout.mt:
-        stations = to_frame(layout.mt.places[:, 0], layout.mt.places[:, 1], rotation_deg)[axis]
-        apart = scales.mt_spacing_m if np.isfinite(scales.mt_spacing_m) else scales.reach_m
-        padding = padding or apart
+        places = layout.mt.dipoles["station"].distinct()[0].position
+        stations = to_frame(places[:, 0], places[:, 1], rotation_deg)[axis]
         grading.demand(
             stations - apart / 2, stations + apart / 2, options.cell_width or _MT_WIDTH * apart, _PADDING_GROWTH
         )
@@ -103,24 +111,26 @@ def _depth_edges(
         raise InputError(
             f"[inversion] 'max_depth' is {options.max_depth:g}, above the seabed. Give a depth below sea level."
         )
-    # For each kind: the first height, its growth, and the depth that is seen.
-    zones = [(_FIRST_HEIGHT * scales.reach_m, _HEIGHT_GROWTH, SEEN_DEPTH * scales.reach_m)] if layout.csem else []
-    if scales.mt_depths_m:
-        least, most = scales.mt_depths_m
-        zones.append((max(_MT_FIRST_HEIGHT * least, np.ptp(under) / 60), _MT_HEIGHT_GROWTH, _MT_SEEN * most))
-    grading, bottom = Grading(), -np.inf
-    for number, (height, growth, seen) in enumerate(zones):
-        if number == 0:
-            height, growth = (options.cell_height, 0.0) if options.cell_height else (height, growth)
-            seen = options.max_depth - middle if options.max_depth else seen
-        if options.cell_height and not options.max_depth and not layout.csem:
-            raise InputError("[inversion] 'cell_height' needs a 'max_depth' for MT, which sees very deep. Add one.")
-        depths = np.linspace(under.min(), max(middle + seen, under.max()), 200)
-        depths = np.union1d(depths, middle + np.geomspace(height, max(seen, height), 100))
+    if options.cell_height and not options.max_depth and not layout.csem:
+        raise InputError("[inversion] 'cell_height' needs a 'max_depth' for MT, which sees very deep. Add one.")
+    grading = Grading()
+
+    def demand(top: float, bottom: float, height: float, growth: float) -> None:
+        depths = np.union1d(np.linspace(top, bottom, 200), (middle + np.geomspace(1, 1e7, 200)).clip(top, bottom))
         grading.demand(depths[:-1], depths[1:], height + growth * (depths[1:] - middle).clip(0), _PADDING_GROWTH)
-        bottom = max(bottom, depths[-1] + _PADDING / 2 * (seen / SEEN_DEPTH if scales.mt_depths_m else scales.reach_m))
-    if scales.mt_depths_m:
-        bottom = max(bottom, middle + _MT_SEEN * scales.mt_depths_m[1])
+
+    least, most = scales.mt_depths_m or (0.0, 0.0)
+    for_mt = max(_MT_FIRST_HEIGHT * least, np.ptp(under) / _MT_LEVELS_IN_RELIEF), _MT_HEIGHT_GROWTH
+    # The fine cells are CSEM's where there is any.
+    fine = (_FIRST_HEIGHT * scales.reach_m, _HEIGHT_GROWTH) if layout.csem else for_mt
+    seen = max(
+        options.max_depth or middle + (SEEN_DEPTH * scales.reach_m if layout.csem else _MT_SEEN * most), under.max()
+    )
+    demand(under.min(), seen, *((options.cell_height, 0.0) if options.cell_height else fine))
+    start = seen if options.cell_height else under.min()
+    if layout.csem and layout.mt and middle + _MT_SEEN * most > start:
+        demand(start, middle + _MT_SEEN * most, *for_mt)
+    bottom = max(seen + _PADDING / 2 * scales.reach_m, middle + _MT_BOTTOM * most)
     tops = [stratum.top.level for stratum in earth.strata if stratum.top.level is not None]
     top = min(seabeds.min(), under.min(), 0.0)
     return grading.edges(top, bottom, [*tops, *sharp_edges(earth, 0)], gap=0.15)

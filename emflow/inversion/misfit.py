@@ -83,5 +83,4 @@ def _has_firm_phase(data: CsemData | MtData) -> np.ndarray:
     """Off-diagonal impedances that stand well above their errors, and lie near a layered earth's quadrant."""
     if not isinstance(data, MtData):
         return np.zeros(len(data), bool)
-    signs = np.select([data.components == "Zxy", data.components == "Zyx"], [1, -1])
-    return np.asarray((signs * data.values * np.exp(-0.25j * np.pi)).real > _FIRM_ERRORS * data.errors)
+    return np.asarray((data.signs * data.values * np.exp(-0.25j * np.pi)).real > _FIRM_ERRORS * data.errors)

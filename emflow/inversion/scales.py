@@ -35,7 +35,9 @@ class Scales:
 
     @classmethod
     def of(cls, earth: Earth, layout: Layout) -> "Scales":
-        ends = [dipoles.ends.reshape(-1, 3) for part in layout.parts for dipoles in part.dipoles.values()]
+        # A magnetic reference may be far away, and needs no cells of its own.
+        instruments = [dipoles for part in layout.parts for end, dipoles in part.dipoles.items() if end != "reference"]
+        ends = [dipoles.ends.reshape(-1, 3) for dipoles in instruments]
         receivers = layout.csem.dipoles["receiver"] if layout.csem else layout.parts[0].dipoles["station"]
         seabeds = earth.seabed.depth_at(*receivers.position[:, :2].T)
         depths, apart = (_bostick_depths(earth, layout.mt), spacing(layout.mt.places)) if layout.mt else (None, np.inf)
@@ -75,9 +77,9 @@ def _compressed(edges: np.ndarray, lower: float, upper: float, scale: float) -> 
 
 
 def _bostick_depths(earth: Earth, layout: MtLayout) -> tuple[float, float]:
-    """|Z|/(ωμ) at the ends of a typical station's band; from the start model if no impedance was measured."""
+    """|Z|/(ωμ) at the ends of a typical station's band; from the start model if no Zxy or Zyx was measured."""
     data = layout.data
-    depths = np.where(data.is_tipper | (data.scales == 0), np.nan, data.scales / data.omega_mu)
+    depths = np.where((data.signs != 0) & (data.scales > 0), data.scales / data.omega_mu, np.nan)
     if np.isnan(depths).all():
         frequencies = data.column("frequency")
         highest, lowest = (

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import cosdg, sindg
 
 from emflow_solvers import MU_0
-from scipy.special import cosdg, sindg
 
 from ..errors import InputError
 from ..progress import counted, log

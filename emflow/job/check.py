@@ -15,7 +15,9 @@ from ..modelling.layout import Layout
 from ..options import GridOptions, InversionOptions, SolverOptions
 from ..parallel import world
 from ..progress import counted, duration, log
+from ..survey.csem import CsemData
 from ..survey.joint import Data
+from ..survey.mt import MtData
 from .forward import plan_forward
 from .invert import describe_cells
 from .running import summary
@@ -24,6 +26,7 @@ from .running import summary
 _GRADIENTS_IN_ITERATION = 1.4
 _TYPICAL_ITERATIONS = 35
 _TAYLOR_SOURCES, _TAYLOR_TOLERANCE = 6, 1e-8
+_EXACT_FIT = 0.1
 
 
 @dataclass(frozen=True)
@@ -92,15 +95,20 @@ def check_gradient(
         counted(sum(task.solves for task in physics.tasks), "source"),
         counted(tested.sum(), "row"),
     )
-    if not is_measured:
-        log.info("The table has no measured values, so the test fits values 20 % off the model's.")
-        predicted = physics.predict(problem.earth)
-        data = data.with_values(1.2 * predicted)
-        data = data.with_values(
-            data.values, np.concatenate([part.noise_levels(0.05) for part in data.parts]).clip(5e-17)
-        )
+    predicted = physics.predict(problem.earth)
+    # Where the model fits exactly the gradient is zero, and any would pass.
+    if not is_measured or abs((predicted - data.values) / data.errors)[tested].max() < _EXACT_FIT:
+        log.info("The table lacks values or errors, or is fitted exactly, so the test fits made-up values.")
+        errors = np.concatenate([_plausible_errors(part) for part in data.with_values(predicted).parts])
+        data = data.with_values(predicted + 4 * errors * np.exp(1j * np.angle(predicted)), errors)
     misfit = Misfit(physics, problem.earth, data.with_values(data.values, np.where(tested, data.errors, np.inf)))
     value, gradient = misfit.evaluate(point)
     # Signed like the gradient, so that an error in it cannot cancel out, and rough, so that each cell counts.
     direction = np.sign(gradient) * np.random.default_rng(0).uniform(-0.5, 1, point.shape)
     return taylor_test(misfit.value, point, value, gradient, direction)
+
+
+def _plausible_errors(data: CsemData | MtData) -> np.ndarray:
+    """5 %, of no less than the best noise floor of E, or than the impedance of 0.1 ohm m."""
+    least = np.sqrt(0.1 * data.omega_mu) if isinstance(data, MtData) else 1e-15
+    return 0.05 * np.maximum(data.scales, least)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from ..earth.model import Model, require_model
+from ..errors import InputError
 from ..io.data_files import write_data
 from ..io.files import PathLike
 from ..io.run_folder import RunFolder
@@ -17,6 +18,7 @@ from ..options import Count, GridOptions, NonNegative, Options, SolverOptions
 from ..parallel import world
 from ..progress import duration, log
 from ..survey.joint import Data, joined, rms, rms_by_kind, with_noise
+from ..survey.mt import MtData
 from .fingerprint import fingerprint
 from .running import rms_text, running, summary
 
@@ -55,6 +57,9 @@ def forward(
     rows, ranks = joined(data), world()
     grid_options, solver_options = GridOptions.parse(grid, "grid"), SolverOptions.parse(solver, "solver")
     wanted = _Noise.parse({"noise": noise, "seed": seed}, "forward")
+    for part in rows.parts if wanted.noise else ():
+        if isinstance(part, MtData) and not (part.signs.any() or part.is_tipper.all()):
+            raise InputError(f"{part.name}: noise in Zxx and Zyy is a share of √|Zxy Zyx|. Add rows of Zxy or Zyx.")
     folder = None if output is None else RunFolder(output)
     with running(progress) as run:
         began = time.monotonic()

@@ -96,10 +96,12 @@ def invert(
 
 def describe_cells(problem: Problem) -> str:
     grid = problem.earth.rock.grid
-    turned = f", turned {grid.rotation_deg:g}° anticlockwise to follow the survey" if grid.rotation_deg else ""
+    turned = f", with x at a bearing of {90 - grid.rotation_deg:g}° to follow the survey" if grid.rotation_deg else ""
+    dimensions = 3 - grid.shape[1:].count(1)
+    flat = f" The survey cannot see sideways, so the model is {dimensions}D." if dimensions < 3 else ""
     width = min(np.diff(edges).min() for edges in grid.edges[1:])
     return "The inversion grid has {2} x {1} x {0} cells".format(*grid.shape) + (
-        f", from {width:.0f} m wide, down to {grid.depth_edges[-1]:.0f} m{turned}."
+        f", from {width:.0f} m wide, down to {grid.depth_edges[-1]:.0f} m{turned}.{flat}"
     )
 
 

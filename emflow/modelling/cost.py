@@ -48,7 +48,8 @@ class Cost:
 
     def require_memory(self) -> None:
         grid = "The largest modelling grid has {2} x {1} x {0} cells.".format(*self.largest_shape)
-        cure = "Run fewer ranks on each node, lower [grid] 'refinement', or leave out the shortest and longest offsets."
+        cure = "Run fewer ranks on each node, lower [grid] 'refinement', or leave out the most demanding data."
+        cure += " Those are the shortest and longest offsets, and the highest frequencies."
         if self.is_direct:
             cure = 'The direct backend is for small grids: set [solver] backend = "layered".'
         require_memory(self.node_bytes, f"{grid} {cure}")

@@ -13,6 +13,8 @@ from ..survey.mt import MtData
 
 # A change of log resistivity that gets a cell edge of its own: in depth, and sideways.
 _SHARP_IN_DEPTH, _SHARP_SIDEWAYS = np.log(1.4), np.log(3.0)
+# Places are one site within this share of the distance to so many neighbours, between these limits in metres.
+_SAME_SITE, _NEIGHBOURS, _SAME_SITE_M = 0.05, 12, (10.0, 100.0)
 
 
 def has_sharp_sides(earth: Earth) -> bool:
@@ -41,11 +43,14 @@ def padded_both_ways(edges: np.ndarray, distance: float, growth: float) -> np.nd
 
 
 def spacing(positions: np.ndarray) -> float:
-    """The typical distance from an instrument to its nearest neighbour; infinite if it has none."""
+    """The typical distance from one site to the next; infinite if there is only one."""
     from scipy.spatial import KDTree  # slow to import
 
     places = np.unique(positions[:, :2], axis=0)
-    return float(np.median(KDTree(places).query(places, k=2)[0][:, 1]))
+    distances = KDTree(places).query(places, k=_NEIGHBOURS + 1)[0]
+    # A site that was occupied twice, or that two files round differently, is one site.
+    same_site = (_SAME_SITE * np.max(distances, axis=1, where=np.isfinite(distances), initial=0)).clip(*_SAME_SITE_M)
+    return float(np.median(np.min(distances, axis=1, where=distances > same_site[:, None], initial=np.inf)))
 
 
 def own_grid(earth: Earth, data: CsemData | MtData, instruments: Mapping[str, Dipoles]) -> Grid:

@@ -112,7 +112,7 @@ class Sampling:
         rows, weights_y = _lateral(mesh.y, on_cells[1], points[:, 1])
         rows, columns = rows[:, :, None], columns[:, None, :]
         shares = weights_y[:, :, None] * weights_x[:, None, :]
-        highest, seabed, lowest = self._seabed_under(on_cells[0], on_cells[1])[:, rows, columns]
+        highest, seabed, lowest = (depths[rows, columns] for depths in self._seabed_under(on_cells[0], on_cells[1]))
         above = above[:, None, None]
         limit = np.where(above, highest, lowest)
         depths = _following(points[:, 2, None, None], seabed, limit, shares, above)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 # Labels at these multiples of each power of ten, for an axis of up to so many decades.
-_MULTIPLES = ((1.7, (1, 2, 3, 5)), (3.0, (1, 3)), (np.inf, (1,)))
+_MULTIPLES = ((0.45, (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)), (1.7, (1, 2, 3, 5)), (3.0, (1, 3)), (np.inf, (1,)))
 
 
 class Plot(NamedTuple):

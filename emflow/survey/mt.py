@@ -23,6 +23,10 @@ SITES = ("station", "reference")
 
 # Other programs write values or errors above this for "none".
 _PLACEHOLDER = 1e10
+# Sea water in mV/km/nT would read as 2e5 ohm m.
+_IMPLAUSIBLE_OHM_M = 1e5
+# In sound data at least this share of the phases lie in a layered earth's quadrants.
+_USUAL_SHARE = 0.3
 
 
 class MtData(Rows):
@@ -87,6 +91,11 @@ class MtData(Rows):
         return self.elements >= COMPONENTS.index("Tzx")
 
     @property
+    def signs(self) -> np.ndarray:
+        """1 for Zxy and -1 for Zyx, which brings both to the first quadrant over layers; otherwise 0."""
+        return np.array([0, 1, -1, 0, 0, 0])[self.elements]
+
+    @property
     def omega_mu(self) -> np.ndarray:
         return 2 * np.pi * MU_0 * self.column("frequency")
 
@@ -140,7 +149,26 @@ class MtData(Rows):
                 ", ".join(f"{count:,} {name}" for name, count in zip(names, counts, strict=True)),
                 self.place(int(np.argmax(gaps))),
             )
+        self._warn_if_foreign((self.signs != 0) & ~gaps)
         return self.subset(~gaps)
+
+    def _warn_if_foreign(self, off_diagonal: np.ndarray) -> None:
+        """Another unit or sign of time would give a plausible and wrong model."""
+        for file in self._notes["file"][off_diagonal].unique():
+            rows = off_diagonal & (self._notes["file"] == file).to_numpy()
+            if (typical := np.median(self.apparent_resistivity[rows])) > _IMPLAUSIBLE_OHM_M:
+                log.warning(
+                    "Warning: %s: the apparent resistivity is typically %.1e ohm m. Impedances must be in ohm; "
+                    "if these are in mV/km/nT, multiply them and their errors by 4π·1e-4.",
+                    *(file, typical),
+                )
+            turned = (self.signs * self.values)[rows]
+            if np.mean((turned.real > 0) & (turned.imag > 0)) < _USUAL_SHARE:
+                log.warning(
+                    "Warning: %s: most Zxy are not in the first quadrant, nor Zyx in the third. Time must go as "
+                    "exp(+iωt), with x north, y east and z down; for exp(-iωt), change the sign of 'imag'.",
+                    file,
+                )
 
     def matching(self, wanted: Selection) -> np.ndarray:
         keep = self.at_frequencies(wanted)
@@ -179,7 +207,7 @@ class MtData(Rows):
         real, imag, errors = map(self.column, MEASURED)
         self._require(~(errors < 0), "error", "above 0, or empty to leave it to a floor")
         # Only the diagonal and the tipper can truly be zero, and then they have an error.
-        is_zero = (real == 0) & (imag == 0) & ((errors == 0) | np.isin(self.components, ("Zxy", "Zyx")))
+        is_zero = (real == 0) & (imag == 0) & ((errors == 0) | (self.signs != 0))
         gaps = is_zero | ~(np.maximum(abs(real), abs(imag)) < _PLACEHOLDER) | (errors >= _PLACEHOLDER)
         masks = {"real": gaps, "imag": gaps, "error": (errors == 0) | (errors >= _PLACEHOLDER)}
         for name in self._table.columns.intersection(MEASURED):

@@ -1,47 +1,29 @@
-"""A modelling grid for one frequency and some MT stations.
-
-A plane wave has no scale of its own sideways, so cells follow the earth's structure near the stations. Along an
-axis where the earth does not change, three cells are exact, and fill a tile of the solver's products.
-"""
-
-from typing import NamedTuple
+"""A modelling grid for one frequency and some MT stations: its walls and its levels."""
 
 import numpy as np
 
 from ...earth.earth import Earth
 from ...earth.grading import Grading
-from ...earth.grid import Grid, containing, to_frame
-from ..edges import padded, padded_both_ways, sharp_edges, spacing
+from ...earth.grid import Grid
+from ..edges import padded, sharp_edges, spacing
+from .sideways import Sideways, sideways
 from .sight import Sight
 from .structure import Structure
 
-_CELLS_IN_SPACING = 3.0
-# A face of a body gets cells of this share of its distance from the nearest station.
-_CELLS_TO_FACE = 12.0
-# Within a cell the ground may rise by this share of a skin depth or of the water's depth, and of its whole relief.
-_RISE, _RISE_IN_RELIEF = 0.12, 0.03
-_GROWTH, _PADDING_GROWTH = 0.22, 0.5
-# Sloping ground adds at most so many cells along an axis, and so many levels.
-_FOR_GROUND, _FOR_GROUND_IN_2D = (50, 40), (400, 120)
-# Cells grow gently out to the first of these many ranges of sight, and the walls stand at the second.
-_NEAR, _WALLS = 1.5, 8.0
+# Sloping surfaces add at most so many cells along an axis, and so many levels.
+_FOR_SURFACES, _FOR_SURFACES_IN_2D = (50, 40), (400, 120)
+# The side walls stand this many ranges of sight away.
+_WALLS = 8.0
+# H on land is sampled from the air, which must not reach up to the source.
+_LEAST_AIR_LEVELS = 4
 
 _LEVELS_IN_SKIN_DEPTH, _LEVELS_IN_SEA, _FIRST_LEVELS_IN_SKIN_DEPTH = 10.0, 6.0, 30.0
-_FIRST_LEVELS_IN_WIDTH = 10.0
+_FIRST_LEVELS_IN_WIDTH, _LEVELS_TO_FEATURE = 10.0, 20.0
 _ROCK_GROWTH, _DEEP_GROWTH, _SEA_GROWTH, _AIR_GROWTH = 0.1, 0.25, 0.25, 0.25
 # Skin depths down to which the rock is resolved, and to the bottom wall.
 _SEEN, _BOTTOM = 2.5, 5.0
 # An inversion may make the rock so much more resistive that skin depths grow by these factors.
 _HEADROOM_DOWN, _HEADROOM_SIDEWAYS = 20.0, 5.0
-
-
-class _Lateral(NamedTuple):
-    edges: np.ndarray
-    # The typical cell at the stations.
-    width: float
-    # Depths at which the ground slopes, and the levels that it needs there.
-    ground: np.ndarray
-    heights: np.ndarray
 
 
 class Design:
@@ -56,13 +38,13 @@ class Design:
 
     def grid(self, sight: Sight) -> Grid:
         is_2d = any(structure.is_uniform for structure in self._structures)
-        cells, levels = np.multiply(_FOR_GROUND_IN_2D if is_2d else _FOR_GROUND, self._fineness)
-        x, y = (self._lateral(sight, axis, cells) for axis in range(2))
+        cells, levels = np.multiply(_FOR_SURFACES_IN_2D if is_2d else _FOR_SURFACES, self._fineness)
+        x, y = self._sideways(sight, cells)
         return Grid(self._depth_edges(sight, (x, y), levels), y.edges, x.edges, self._rotation)
 
     def work(self, sight: Sight) -> float:
         """In proportion to the cost of a solve, were all the ground resolved."""
-        nx, ny = (len(self._lateral(sight, axis, 10 * _FOR_GROUND_IN_2D[0]).edges) for axis in range(2))
+        nx, ny = (len(side.edges) for side in self._sideways(sight, 10 * _FOR_SURFACES_IN_2D[0]))
         return (nx * ny + 500.0) * (nx + ny + 100.0)
 
     def extended(self, grid: Grid, sight: Sight) -> Grid:
@@ -72,56 +54,15 @@ class Design:
             edges = padded(edges, missing, _DEEP_GROWTH)
         ground = min(self._earth.seabed.points[:, 2].min(), 0.0)
         height = max(np.ptp(grid.x_edges), np.ptp(grid.y_edges)) / 4
-        if edges[0] > ground - height or edges[2] > ground:
+        if edges[0] > ground - height or edges[: _LEAST_AIR_LEVELS + 1].max() > ground:
+            height = max(height, 2 * _LEAST_AIR_LEVELS * (edges[1] - edges[0]))
             edges = padded(edges[::-1], max(edges[0] - ground, 0) + height, _AIR_GROWTH)[::-1]
         return Grid(edges, grid.y_edges, grid.x_edges, grid.rotation_deg)
 
-    def _lateral(self, sight: Sight, axis: int, cells_for_ground: float) -> _Lateral:
-        structure, places, fineness = self._structures[axis], sight.places, self._fineness
-        positions = to_frame(places[:, 0], places[:, 1], self._rotation)[axis]
-        lower, upper, walls = positions.min(), positions.max(), self._walls(sight)
-        if structure.is_uniform:
-            edges = (lower + upper) / 2 + (upper - lower + walls) * np.linspace(-1, 1, 4)
-            return _Lateral(edges, np.inf, np.zeros(0), np.zeros(0))
-        widest = self._spacing / _CELLS_IN_SPACING if np.isfinite(self._spacing) else sight.range_m / 4
-        near, growth = _NEAR * sight.range_m, _GROWTH / np.sqrt(fineness)
-        # Past the last structure there is nothing to resolve.
-        start, stop = np.clip(structure.extent, lower - near, upper + near)
-        start, stop = min(start, lower) - 3 * min(widest, near), max(stop, upper) + 3 * min(widest, near)
-
-        def at_distance(distances: np.ndarray) -> np.ndarray:
-            """What lies beyond the wave's reach hardly matters, and what lies under a station has its limit."""
-            sizes = np.maximum(distances, min(sight.shallowest_m, widest) / 2) / _CELLS_TO_FACE
-            return sizes * np.exp(np.minimum(distances / sight.range_m, 20) / 2)
-
-        bodies = Grading()
-        bodies.demand(positions, positions, structure.widths_at(places, widest) / fineness, growth)
-        faces, distances = structure.faces(places)
-        bodies.demand(faces, faces, at_distance(distances) / fineness, growth)
-
-        ground = structure.profiles(places, min(sight.shallowest_m, widest) / 30, near)
-        rises = self._rises(sight, ground.depths)
-        sizes = np.r_[
-            np.maximum(rises / ground.slopes, at_distance(ground.distances)), structure.bends_at(places, widest)
-        ]
-        where = np.r_[ground.positions, positions]
-        most, narrowest = bodies.count(start, stop) + cells_for_ground, sizes.min()
-        while True:
-            grading = bodies.copy()
-            grading.demand(where, where, np.maximum(sizes, narrowest) / fineness, growth)
-            if grading.count(start, stop) <= most:
-                break
-            sizes, narrowest = sizes * 1.1, narrowest * 1.3
-        edges = grading.edges(start, stop, list(sharp_edges(self._earth, 2 - axis, self._rotation)))
-        edges = padded_both_ways(edges, walls, _PADDING_GROWTH / np.sqrt(fineness))
-        widths = np.diff(edges) * fineness
-        heights = np.maximum(rises, ground.slopes * widths[containing(edges, ground.positions)])
-        return _Lateral(edges, float(np.median(widths[containing(edges, positions)])), ground.depths, heights)
-
-    def _rises(self, sight: Sight, depths: np.ndarray) -> np.ndarray:
-        """By how much the ground may rise within a cell, at these depths."""
-        on_land = min(_RISE * sight.shallowest_m, _RISE_IN_RELIEF * np.ptp(self._earth.seabed.points[:, 2]))
-        return np.where(depths < 0, on_land, np.minimum(on_land, _RISE * np.minimum(sight.sea_skin_depth, depths)))
+    def _sideways(self, sight: Sight, cells_for_surfaces: float) -> list[Sideways]:
+        """Along x and y."""
+        given = sight, self._spacing, self._walls(sight), self._fineness, cells_for_surfaces
+        return [sideways(structure, *given) for structure in self._structures]
 
     def _walls(self, sight: Sight) -> float:
         seen = max(sight.farthest(1.0) * (_HEADROOM_SIDEWAYS if self._cells else 1), sight.range_m)
@@ -131,7 +72,7 @@ class Design:
         seabed = max(sight.under.seabeds.max(), sight.around.seabeds.max(), sight.places[:, 2].max())
         return float(seabed + sight.farthest(_BOTTOM) * (_HEADROOM_DOWN if self._cells else 1))
 
-    def _depth_edges(self, sight: Sight, sides: tuple[_Lateral, _Lateral], levels_for_ground: float) -> np.ndarray:
+    def _depth_edges(self, sight: Sight, sides: tuple[Sideways, Sideways], levels_for_ground: float) -> np.ndarray:
         under, depths, fineness, earth = sight.under, sight.places[:, 2], self._fineness, self._earth
         seabeds = np.r_[under.seabeds, sight.around.seabeds]
         width = min(side.width for side in sides)
@@ -145,9 +86,11 @@ class Design:
             grading.demand(wet, wet, sizes / fineness, _SEA_GROWTH)
         grading.demand(depths, depths, first / fineness, _SEA_GROWTH)
 
-        ground, heights = (np.concatenate(arrays) for arrays in zip(*(side[2:] for side in sides), strict=True))
+        ground, heights = np.r_[sides[0].ground, sides[1].ground], np.r_[sides[0].heights, sides[1].heights]
         if len(ground):
             grading.demand(ground, ground, heights.clip(np.ptp(ground) / levels_for_ground) / fineness, _SEA_GROWTH)
+        to_features = np.minimum(sides[0].clearances, sides[1].clearances) / _LEVELS_TO_FEATURE
+        grading.demand(depths, depths, to_features.clip(np.ptp(depths) / levels_for_ground) / fineness, _ROCK_GROWTH)
 
         for_waves = under.skin_depths / _LEVELS_IN_SKIN_DEPTH * np.exp(np.minimum(under.attenuation, 50) / 2)
         seen = under.attenuation < _SEEN

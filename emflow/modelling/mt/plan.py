@@ -11,7 +11,7 @@ from ...options import GridOptions
 from ...progress import counted, log
 from ...survey.dipoles import Dipoles
 from ...survey.mt import SITES, MtData
-from ..edges import own_grid
+from ..edges import own_grid, spacing
 from ..placement import placed, warn_if_elsewhere, warn_if_steep
 from ..tasks import Task
 from .grids import Design
@@ -20,8 +20,10 @@ from .sight import Sight
 # Of each station, in this order: Ex, Ey and Hz, then Hx and Hy at its reference.
 CHANNELS = 5
 _AXES, _SITE_OF_CHANNEL, _IS_MAGNETIC = [0, 1, 2, 0, 1], [0, 0, 0, 1, 1], np.arange(CHANNELS) >= 2
-# Stations within a strip this narrow, relative to its length, are a line.
-_LINE_WIDTH = 0.12
+# Stations within a strip this narrow, relative to its length and to their spacing, are a line.
+_LINE_WIDTH, _LINE_SPACINGS = 0.12, 0.75
+# Frequencies that differ by less than this share were rounded differently, and are solved as one.
+_SAME_FREQUENCY = 1e-4
 # Stations that spread over more than this many times what they see may be quicker on separate grids.
 _SPREAD = 4.0
 
@@ -53,6 +55,8 @@ class MtLayout:
         warn_if_elsewhere(earth, self.places)
         warn_if_steep(earth, data, "station", self.dipoles["station"])
         self._warn_if_afloat()
+        self._frequencies = _merged(data.column("frequency"))
+        self._warn_if_periods_differ()
 
     def sensors(self, rows: np.ndarray) -> tuple[Sensors, np.ndarray]:
         """The distinct stations of some rows, and which of them each row is."""
@@ -70,10 +74,12 @@ class MtLayout:
 
     def common_rotation(self) -> float:
         """The angle of grid axes that follow a line of stations, or 0 if they cover an area."""
-        spread = (self.places[:, :2] - self.places[:, :2].mean(axis=0)) @ np.array([1, 1j])
+        stations = np.unique(self.dipoles["station"].position[:, :2], axis=0)
+        spread = (stations - stations.mean(axis=0)) @ np.array([1, 1j])
         angle = round(float(np.degrees(np.angle(np.sum(spread**2)))) / 2, 2)
         along, across = to_frame(spread.real, spread.imag, angle)
-        return (angle + 45) % 90 - 45 if np.ptp(across) < _LINE_WIDTH * np.ptp(along) else 0.0
+        is_line = is_one_line(float(np.ptp(across)), float(np.ptp(along)), spacing(stations))
+        return (angle + 45) % 90 - 45 if is_line and np.isfinite(spacing(stations)) else 0.0
 
     def tasks(self, earth: Earth, cells: Grid | None) -> list[Task]:
         """`cells` are those whose values may change while the grids are kept."""
@@ -81,9 +87,9 @@ class MtLayout:
         rotation = cells.rotation_deg if cells else self.common_rotation() if is_layered else 0.0
         design = Design(earth, self.places, rotation, self.options.refinement, cells)
         own = own_grid(earth, self.data, self.dipoles) if self.options.cells == "model" else None
-        frequencies, tasks = self.data.column("frequency"), []
-        for frequency in np.unique(frequencies).tolist():
-            rows = np.flatnonzero(frequencies == frequency)
+        tasks = []
+        for frequency in np.unique(self._frequencies).tolist():
+            rows = np.flatnonzero(self._frequencies == frequency)
             for shot in [rows] if own else self._groups(earth, design, frequency, rows):
                 sight = Sight(earth, self._places(shot), frequency)
                 grid = design.extended(own, sight) if own else design.grid(sight)
@@ -106,6 +112,16 @@ class MtLayout:
     def _places(self, rows: np.ndarray) -> np.ndarray:
         return np.unique(self._frames[rows, :, :3].reshape(-1, 3), axis=0)
 
+    def _warn_if_periods_differ(self) -> None:
+        pairs = np.unique(np.c_[self._frames[:, 0, :2], self._frequencies], axis=0)
+        total, fullest = len(np.unique(self._frequencies)), np.unique(pairs[:, :2], axis=0, return_counts=True)[1].max()
+        if total > 2 * fullest:
+            log.warning(
+                "Warning: the MT stations have %d frequencies between them, though none has more than %d. Each costs "
+                "its own solves, so the run would be much quicker with the data interpolated onto common ones.",
+                *(total, fullest),
+            )
+
     def _warn_if_afloat(self) -> None:
         position = self.dipoles["station"].position
         heights = self._seabed.depth_at(*position[:, :2].T) - position[:, 2]
@@ -116,6 +132,19 @@ class MtLayout:
                 counted(len(np.unique(position[heights > 0], axis=0)), "station"),
                 *(self.data.describe("station", int(np.argmax(heights))), heights.max()),
             )
+
+
+def is_one_line(width_m: float, length_m: float, spacing_m: float) -> bool:
+    """One station is a line too, in any direction."""
+    return width_m <= _LINE_SPACINGS * spacing_m and (width_m <= _LINE_WIDTH * length_m or np.isinf(spacing_m))
+
+
+def _merged(frequencies: np.ndarray) -> np.ndarray:
+    distinct, which = np.unique(frequencies, return_inverse=True)
+    for i in range(1, len(distinct)):
+        if distinct[i] < distinct[i - 1] * (1 + _SAME_FREQUENCY):
+            distinct[i] = distinct[i - 1]
+    return distinct[which]
 
 
 def sensor_axes(angles_deg: np.ndarray) -> np.ndarray:

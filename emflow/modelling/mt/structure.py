@@ -8,24 +8,24 @@ from ...earth.cells import Cells
 from ...earth.earth import Earth
 from ...earth.grid import Grid, centres, containing, to_frame
 from ...earth.surface import Surface
+from ..edges import sharp_edges
 
 # Cells that change at more edges than this are an image, and fewer are a few bodies.
 _MOST_FACES = 24
 _NOTABLE_JUMP = 0.05
-# A modelling cell may be this many times as wide as an image's.
-_IMAGE_CELLS = 1.4
 # Across two cells the ground's slope may change by this much.
 _BEND = 0.04
-_RUNGS, _PROFILE_POINTS = 24, 50
+_RUNGS, _PROFILE_POINTS = 24, 70
 # A surface that changes by less than this, in metres, is level.
 _LEVEL_M = 0.01
 
 
 class Profiles(NamedTuple):
-    """Points where the ground slopes, on lines along the axis through stations. A shore has depth 0."""
+    """Points where a surface slopes, on lines along the axis through stations. A shore has depth 0."""
 
     positions: np.ndarray
-    # From the line's station.
+    # The line's station, and the distance from it.
+    stations: np.ndarray
     distances: np.ndarray
     depths: np.ndarray
     slopes: np.ndarray
@@ -47,47 +47,68 @@ class Structure:
             elif len(changes):
                 self._bodies.append(part)
             spans.append(changes)
-        for surface in (earth.seabed, *(stratum.top for stratum in earth.strata[1:])):
-            if self._varies(surface, places):
-                spans.append(self._turned(surface.points)[axis])
+        self._tops = [stratum.top for stratum in earth.strata[1:] if self._varies(stratum.top, places)]
+        sloping = self._tops + [earth.seabed] * self._varies(earth.seabed, places)
+        spans += [self.positions(surface.points) for surface in sloping]
+        self._sharp, self.relief_m = sharp_edges(earth, own, rotation_deg), float(np.ptp(earth.seabed.points[:, 2]))
         changing = np.concatenate(spans)
         self.is_uniform = not len(changing)
         # Beyond these positions nothing changes any more.
         self.extent = np.zeros(2) if self.is_uniform else np.array([changing.min(), changing.max()])
 
+    def positions(self, points: np.ndarray) -> np.ndarray:
+        return self._turned(points)[self._axis]
+
     def widths_at(self, places: np.ndarray, widest: float) -> np.ndarray:
         """The widest cell at each place that resolves any image."""
         widths = np.full(len(places), widest)
         for edges in self._images:
-            own = np.diff(edges)[containing(edges, self._turned(places)[self._axis])]
-            widths = np.minimum(widths, _IMAGE_CELLS * own)
+            own = np.diff(edges)[containing(edges, self.positions(places))]
+            widths = np.minimum(widths, own)
         return widths
 
     def bends_at(self, places: np.ndarray, widest: float) -> np.ndarray:
         """The widest cell at each place over which the ground is a plain ramp."""
         ladder = widest * 2 ** (-np.arange(_RUNGS) / 3)
-        depths = self._ground(places, np.linspace(-1.5, 1.5, 7)[:, None] * ladder)
+        depths = self._along(self._seabed, places, np.linspace(-1.5, 1.5, 7)[:, None] * ladder)
         fits = np.ptp(depths[:, 2:] - depths[:, :-2], axis=1) < _BEND * ladder
         fits[:, -1] = True
         return ladder[np.argmax(fits, axis=1)]
 
-    def profiles(self, places: np.ndarray, nearest_m: float, farthest_m: float) -> Profiles:
+    def anchors(self, positions: np.ndarray) -> list[float]:
+        """Where cell edges should lie: on sharp sides, and then on an image's edges, those by the positions first."""
+        edges = np.concatenate([np.zeros(0), *self._images])
+        return [*self._sharp, *edges[np.argsort(abs(edges[:, None] - positions).min(axis=1), kind="stable")]]
+
+    def ground(self, places: np.ndarray, nearest_m: float, farthest_m: float) -> Profiles:
+        return self._profiles([self._seabed], places, nearest_m, farthest_m)
+
+    def interfaces(self, places: np.ndarray, nearest_m: float, farthest_m: float) -> Profiles:
+        return self._profiles(self._tops, places, nearest_m, farthest_m)
+
+    def _profiles(self, surfaces: list[Surface], places: np.ndarray, nearest_m: float, farthest_m: float) -> Profiles:
         outward = np.geomspace(nearest_m, max(farthest_m, 2 * nearest_m), _PROFILE_POINTS)
         offsets = np.r_[-outward[::-1], outward]
-        depths = self._ground(places, offsets)
-        positions = self._turned(places)[self._axis][:, None] + centres(offsets)
-        distances = np.broadcast_to(abs(centres(offsets)), positions.shape)
-        water = np.where(depths[:, 1:] * depths[:, :-1] < 0, 0, centres(depths.T).T)
-        slopes = abs(np.diff(depths)) / np.diff(offsets)
-        return Profiles(*(array[slopes > 0] for array in (positions, distances, water, slopes)))
+        depths = np.array([self._along(surface, places, offsets) for surface in surfaces])
+        depths = depths.reshape(len(surfaces), len(places), len(offsets))
+        before, after = depths[..., :-1], depths[..., 1:]
+        middles, slopes = (before + after) / 2, abs(after - before) / np.diff(offsets)
+        columns = np.broadcast_arrays(
+            self.positions(places)[:, None] + centres(offsets),
+            np.arange(len(places))[:, None],
+            np.hypot(centres(offsets), middles - places[:, 2:]),
+            np.where(before * after < 0, 0, middles),
+            slopes,
+        )
+        return Profiles(*(column[slopes > 0] for column in columns))
 
-    def _ground(self, places: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    def _along(self, surface: Surface, places: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """Its depth at offsets along the axis from each place."""
         east, north = to_frame(offsets * (1 - self._axis), offsets * self._axis, -self._rotation)
-        return self._seabed.depth_at(np.add.outer(places[:, 0], east), np.add.outer(places[:, 1], north))
+        return surface.depth_at(np.add.outer(places[:, 0], east), np.add.outer(places[:, 1], north))
 
     def faces(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Where bodies have their sides, and how far each is from the nearest of the places."""
+        """Where bodies have their sides, and the distance from each (rows) to each of the places."""
         own, points = 2 - self._axis, np.stack([places[:, 2], *self._turned(places)[::-1]])
         positions, distances = [], []
         for cells in self._bodies:
@@ -99,8 +120,8 @@ class Structure:
                 if len(rows):
                     positions.append(position)
                     squares = first[rows] ** 2 + second[columns] ** 2 + (points[own] - position) ** 2
-                    distances.append(np.sqrt(squares.min()))
-        return np.array(positions), np.array(distances)
+                    distances.append(np.sqrt(squares.min(axis=0)))
+        return np.array(positions), np.reshape(distances, (len(positions), len(places)))
 
     def _turned(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return to_frame(points[:, 0], points[:, 1], self._rotation)
