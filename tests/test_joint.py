@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import emflow
 from emflow.earth.grid import Grid, centres
@@ -119,7 +120,15 @@ def test_a_forward_run_of_the_result_fits_as_the_inversion_said(tmp_path, bearin
     data = stations([0.1, 10], places, ("Zxy", "Zyx")).with_values(measured.values, measured.errors)
     result = emflow.invert(emflow.layered_model(resistivity=50), data, target_rms=1.2, progress=False)
     assert result.reached_target
-    assert rms(data, emflow.forward(result.model, data, progress=False).values) == pytest.approx(result.rms, rel=0.1)
+    emflow.write_model(result.model, tmp_path / "model.nc")
+    again = emflow.forward(emflow.read_model(tmp_path / "model.nc"), data, progress=False)
+    assert rms(data, again.values) == pytest.approx(result.rms, rel=0.05)
+    # An edit of the cells that users see wins over any turned ones.
+    edited = xr.load_dataset(tmp_path / "model.nc")
+    edited["resistivity_h"][:] = edited["resistivity_v"][:] = 7.0
+    edited.to_netcdf(tmp_path / "edited.nc", engine="h5netcdf")
+    uniform = emflow.forward(emflow.read_model(tmp_path / "edited.nc"), data, progress=False)
+    np.testing.assert_allclose(uniform.apparent_resistivity, 7, rtol=0.01)
 
 
 def test_the_gradient_check_notices_a_wrong_adjoint_where_the_data_are_zero(job, tmp_path, monkeypatch):

@@ -27,7 +27,9 @@ class Case:
         places = np.array([(113, 417, 0, 33, 4, -6), (1730, -655, 0, 200, -2, 3)], float)
         places[:, 2] = start.earth.seabed.depth_at(EAST + places[:, 0], NORTH + places[:, 1])
         self.data = stations([0.2], places)
-        self.simulation = emflow.Simulation(self.model, self.data, grid=COARSE, solver=TIGHT)
+        # Air beside rock differs from it by 1e8, which leaves a solve eight digits.
+        solver = TIGHT if ground > 0 else {"tolerance": 1e-8}
+        self.simulation = emflow.Simulation(self.model, self.data, grid=COARSE, solver=solver)
         self.predicted = self.simulation.predict(self.point)
         self.direction = random_like(self.point, 1)
         self.stepped = np.array([self.simulation.predict(self.point + step * self.direction) for step in STEPS])

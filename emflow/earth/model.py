@@ -22,8 +22,10 @@ class Model:
     In the arrays, a cell that the seabed cuts holds the value of its rock.
     """
 
-    def __init__(self, earth: Earth) -> None:
+    def __init__(self, earth: Earth, turned: Earth | None = None) -> None:
         self.earth = earth
+        # The cells of an inversion that followed a line, which `earth` only interpolates.
+        self.turned = turned
 
     def __repr__(self) -> str:
         return "<Model of {} x {} x {} cells in depth, northing and easting>".format(*self.gridded.rock.grid.shape)

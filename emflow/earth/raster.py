@@ -45,7 +45,12 @@ def facing_north(earth: Earth) -> Earth:
     breadths, lengths = (np.diff(edges) * (len(edges) > 2) for edges in own.edges[1:])
     sizes = np.maximum(breadths[:, None], lengths).ravel() / np.sqrt(2)
     easting, northing = (positions.ravel() for positions in own.columns())
-    grid = Grid(own.depth_edges, _covering(northing, sizes), _covering(easting, sizes))
+    return interpolated(earth, Grid(own.depth_edges, _covering(northing, sizes), _covering(easting, sizes)))
+
+
+def interpolated(earth: Earth, grid: Grid) -> Earth:
+    """A gridded earth on other columns with the same levels, by its logarithms."""
+    own = earth.rock.grid
     x, y = to_frame(*grid.columns(), own.rotation_deg)
     logs = np.log(earth.rock.resistivity)
     values = np.empty((2, *grid.shape))

@@ -1,15 +1,17 @@
 """The model file: netCDF-4 with both resistivities on (depth, northing, easting), and the cell edges."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..earth.cells import Cells, Sea
-from ..earth.earth import Earth
+from ..earth.earth import Earth, Stratum
 from ..earth.from_cells import earth_from_cells
 from ..earth.grid import Grid, centres
 from ..earth.model import DIMENSIONS, Model
+from ..earth.raster import interpolated
 from ..earth.surface import Surface
 from ..errors import InputError
 from ..progress import log
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _RESISTIVITIES = ("resistivity_h", "resistivity_v")
 _EDGES = tuple(f"{axis}_edges" for axis in DIMENSIONS)
+_TURNED, _TURNED_EDGES = tuple(f"turned_{name}" for name in _RESISTIVITIES), ("turned_y_edges", "turned_x_edges")
 _METRES = {"units": "m"}
 
 
@@ -55,6 +58,13 @@ def write_model(model: Model, path: PathLike, *, job: str = "") -> None:
         },
     )
     dataset["depth"].attrs["positive"] = "down"
+    if model.turned:
+        own = model.turned.rock
+        for name, values in zip(_TURNED, own.resistivity, strict=True):
+            dataset[name] = ("depth", "turned_y", "turned_x"), values, {"units": "ohm m"}
+        for name, edges in zip(_TURNED_EDGES, own.grid.edges[1:], strict=True):
+            dataset.coords[name] = name, edges, _METRES
+        dataset.attrs["turned_deg"] = own.grid.rotation_deg
     encoding = {name: {"zlib": True, "complevel": 1} for name in (*_RESISTIVITIES, "fixed")}
     with replacing(Path(path)) as scratch:
         dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
@@ -75,7 +85,22 @@ def read_model(path: PathLike) -> Model:
     cells = Cells(grid, np.stack([_resistivity(path, dataset, name, grid) for name in _RESISTIVITIES]))
     if "seabed" not in dataset or not dataset.attrs.get("cut_cells", 1):
         return Model(earth_from_cells(cells))
-    return Model(_under_its_seabed(path, dataset, cells))
+    earth = _under_its_seabed(path, dataset, cells)
+    return Model(earth, _turned(dataset, earth))
+
+
+def _turned(dataset: "xr.Dataset", earth: Earth) -> Earth | None:
+    """The cells that the file's own were interpolated from, unless either has been edited since."""
+    if "turned_deg" not in dataset.attrs or not all(name in dataset for name in (*_TURNED, *_TURNED_EDGES)):
+        return None
+    y_edges, x_edges = (dataset[name].to_numpy() for name in _TURNED_EDGES)
+    grid = Grid(earth.rock.grid.depth_edges, y_edges, x_edges, float(dataset.attrs["turned_deg"]))
+    if any(dataset[name].shape != grid.shape for name in _TURNED):
+        return None
+    rock = Cells(grid, np.stack([dataset[name].to_numpy() for name in _TURNED]))
+    turned = replace(earth, strata=(Stratum(earth.seabed, rock),), own_grid=grid)
+    again = interpolated(turned, earth.rock.grid).rock.resistivity
+    return turned if np.allclose(again, earth.rock.resistivity, rtol=1e-5, atol=0) else None
 
 
 def _edges(path: Path, dataset: "xr.Dataset", axis: str) -> np.ndarray:

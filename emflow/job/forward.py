@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from ..earth.earth import Earth
 from ..earth.model import Model, require_model
 from ..errors import InputError
 from ..io.data_files import write_data
@@ -28,9 +29,14 @@ class _Noise(Options):
     seed: Count | None = None
 
 
+def modelled_earth(model: Model, grid: GridOptions) -> Earth:
+    return model.turned if model.turned and grid.cells == "automatic" else model.earth
+
+
 def plan_forward(model: Model, data: Data, grid: GridOptions, solver: SolverOptions) -> tuple[EmPhysics, Cost]:
-    physics = EmPhysics(model.earth, Layout(model.earth, data, grid), solver)
-    cost = estimate_cost(model.earth, physics, for_gradient=False)
+    earth = modelled_earth(model, grid)
+    physics = EmPhysics(earth, Layout(earth, data, grid), solver)
+    cost = estimate_cost(earth, physics, for_gradient=False)
     cost.require_memory()
     return physics, cost
 
@@ -67,7 +73,7 @@ def forward(
         if folder:
             run.claim(folder, "forward", fingerprint(model.earth, rows, grid_options, solver_options, wanted), job)
         log.info("%s", summary(physics, cost, "in all"))
-        result = rows.with_values(physics.predict(model.earth))
+        result = rows.with_values(physics.predict(modelled_earth(model, grid_options)))
         log.info(
             "Modelled in %s, at %.0f iterations a solve.",
             duration(time.monotonic() - began),

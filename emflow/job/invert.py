@@ -151,7 +151,8 @@ def _conclude(state: State | None, options: InversionOptions, folder: RunFolder 
 def _result(
     problem: Problem, parameters: np.ndarray, predicted: np.ndarray, history: Sequence[dict[str, float]]
 ) -> InversionResult:
-    model, rms = Model(facing_north(problem.misfit.earth(parameters))), history[-1]["rms"]
+    earth, rms = problem.misfit.earth(parameters), history[-1]["rms"]
+    model = Model(facing_north(earth), earth if earth.rock.grid.rotation_deg else None)
     table, reached = pd.DataFrame(history), meets_target(history[-1], problem.options.target_rms)
     return InversionResult(model, problem.data.with_values(predicted), table, rms, reached)
 

@@ -62,7 +62,10 @@ def build_model(table: ModelTable, folder: Path) -> Model:
                     number,
                 )
     else:
-        earth = read_model(resolved(table.file, folder)).earth
+        stored = read_model(resolved(table.file, folder))
+        if stored.turned and table.seabed is None and table.sea_resistivity is None and not table.boxes:
+            return stored
+        earth = stored.earth
         if table.seabed is not None:
             earth = with_seabed(earth, surface(table.seabed))
         if table.sea_resistivity is not None:

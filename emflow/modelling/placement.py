@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..earth.earth import Earth
+from ..earth.grid import lattice
 from ..earth.surface import Surface
 from ..errors import InputError
 from ..progress import counted, log
@@ -76,7 +77,8 @@ def warn_if_elsewhere(earth: Earth, positions: np.ndarray) -> None:
         extents |= {f"the top of layer {number}": top.points[:, :2]} if top.level is None else {}
     varying = [cells.grid for cells in earth.all_cells if any(jumps.any() for jumps in cells.jumps[1:])]
     for grid in varying[-1:]:
-        extents["the model's cells and boxes"] = np.c_[grid.x_edges[[0, -1]], grid.y_edges[[0, -1]]]
+        corners = lattice(grid.x_edges[[0, -1]], grid.y_edges[[0, -1]], grid.rotation_deg)
+        extents["the model's cells and boxes"] = np.reshape(corners, (2, -1)).T
     for name, points in extents.items():
         gaps = np.maximum(points.min(axis=0) - survey.max(axis=0), survey.min(axis=0) - points.max(axis=0))
         if gaps.max() > _FAR_M:

@@ -16,6 +16,8 @@ T = TypeVar("T")
 
 # MPI counts are 32-bit, so large arrays travel in pieces of this many numbers.
 PIECE = 2**24
+# An abort also ends the launcher, which must first have passed the message on.
+_FORWARDING_SECONDS = 1.0
 _NAP_SECONDS = 0.001
 # What launchers call the number of ranks and this rank's number.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -101,6 +103,7 @@ class Ranks:
         else:
             traceback.print_exception(error)
         sys.stderr.flush()
+        time.sleep(_FORWARDING_SECONDS)
         self.mpi.COMM_WORLD.Abort(1)
 
 

@@ -49,8 +49,8 @@ class CsemLayout:
 
     def tasks(self, earth: Earth, ranks: int, rotation_deg: float | None) -> list[Task]:
         """Grids do not depend on the number of ranks, so neither do results. Without a rotation, each picks one."""
-        if rotation_deg is None and has_sharp_sides(earth):
-            rotation_deg = 0.0  # so that cell faces can follow them
+        if rotation_deg is None and (earth.rock.grid.rotation_deg or has_sharp_sides(earth)):
+            rotation_deg = earth.rock.grid.rotation_deg  # so that cell faces can follow the model's
         own = own_grid(earth, self.data, self.dipoles) if self.options.cells == "model" else None
         if own:
             _warn_if_airless(earth, own)

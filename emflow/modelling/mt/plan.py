@@ -84,7 +84,9 @@ class MtLayout:
     def tasks(self, earth: Earth, cells: Grid | None) -> list[Task]:
         """`cells` are those whose values may change while the grids are kept."""
         is_layered = all(part.is_layered for part in earth.all_cells)
-        rotation = cells.rotation_deg if cells else self.common_rotation() if is_layered else 0.0
+        rotation = (
+            cells.rotation_deg if cells else self.common_rotation() if is_layered else earth.rock.grid.rotation_deg
+        )
         design = Design(earth, self.places, rotation, self.options.refinement, cells)
         own = own_grid(earth, self.data, self.dipoles) if self.options.cells == "model" else None
         tasks = []
