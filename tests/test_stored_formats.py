@@ -32,3 +32,10 @@ def test_the_run_resumes(stored):
     history = emflow.read_job(job).invert(stored / "run", progress=False).history
     assert (stored / "run/history.csv").read_text().splitlines()[:3] == before
     assert history["rms"][2] < history["rms"][1]
+
+
+def test_a_joint_run_keeps_its_mt_table_and_its_turned_cells():
+    run = Path(__file__).parent / "stored/version-1-joint/run"
+    model, predicted = emflow.read_model(run / "model.nc"), emflow.read_data(run / "mt.csv")
+    assert model.turned.rock.grid.rotation_deg == 30
+    assert rms(predicted, emflow.forward(model, predicted, progress=False).values) < 0.2

@@ -26,6 +26,8 @@ from .running import summary
 _GRADIENTS_IN_ITERATION = 1.4
 _TYPICAL_ITERATIONS = 35
 _TAYLOR_SOURCES, _TAYLOR_TOLERANCE = 6, 1e-8
+# Air beside rock or sea leaves a solve fewer digits.
+_TAYLOR_TOLERANCE_WITH_HILLS = 1e-6
 _EXACT_FIT = 0.1
 
 
@@ -86,7 +88,9 @@ def check_gradient(
     """Test the misfit's gradient on the job's own grids, along a seeded random direction."""
     is_measured = data.is_measured
     data = data.measured() if is_measured else data.with_values(np.zeros(len(data), complex), np.ones(len(data)))
-    tight = solver.model_copy(update={"tolerance": min(solver.tolerance, _TAYLOR_TOLERANCE)})
+    has_hills = model.earth.seabed.level is None and model.earth.seabed.points[:, 2].min() < 0
+    tolerance = _TAYLOR_TOLERANCE_WITH_HILLS if has_hills else _TAYLOR_TOLERANCE
+    tight = solver.model_copy(update={"tolerance": min(solver.tolerance, tolerance)})
     problem = world().together(lambda: Problem.set_up(model.earth, Layout(model.earth, data, grid), tight, options))
     physics, point = problem.physics, problem.start
     tested = physics.keep_only(_TAYLOR_SOURCES)

@@ -84,7 +84,7 @@ class Workspace:
         except ConvergenceError as error:
             raise SolveError(
                 f"the solve at {self.task.frequency_hz:g} Hz for the {name()} "
-                f"did not converge: {error}. Raise [solver] 'max_iterations', and run again."
+                f"did not converge: {error}. Raise [solver] 'max_iterations' or 'tolerance', and run again."
             ) from None
         self.solves += 1
         self.iterations += iterations
