@@ -1,6 +1,6 @@
 """Invert CSEM alone, MT alone and both together, and measure each model against the truth.
 
-Usage: python compare_joint.py FOLDER      (it may run under mpirun)
+Usage: python compare_joint.py FOLDER      (under mpirun, each rank prints the result)
 """
 
 import sys
