@@ -78,15 +78,16 @@ class MtLayout:
         spread = (stations - stations.mean(axis=0)) @ np.array([1, 1j])
         angle = round(float(np.degrees(np.angle(np.sum(spread**2)))) / 2, 2)
         along, across = to_frame(spread.real, spread.imag, angle)
-        is_line = is_one_line(float(np.ptp(across)), float(np.ptp(along)), spacing(stations))
-        return (angle + 45) % 90 - 45 if is_line and np.isfinite(spacing(stations)) else 0.0
+        apart = spacing(stations)
+        is_line = is_one_line(float(np.ptp(across)), float(np.ptp(along)), apart)
+        return (angle + 45) % 90 - 45 if is_line and np.isfinite(apart) else 0.0
 
     def tasks(self, earth: Earth, cells: Grid | None) -> list[Task]:
         """`cells` are those whose values may change while the grids are kept."""
-        is_layered = all(part.is_layered for part in earth.all_cells)
-        rotation = (
-            cells.rotation_deg if cells else self.common_rotation() if is_layered else earth.rock.grid.rotation_deg
-        )
+        if cells is None and all(part.is_layered for part in earth.all_cells):
+            rotation = self.common_rotation()
+        else:
+            rotation = (cells or earth.rock.grid).rotation_deg
         design = Design(earth, self.places, rotation, self.options.refinement, cells)
         own = own_grid(earth, self.data, self.dipoles) if self.options.cells == "model" else None
         tasks = []
