@@ -1,10 +1,21 @@
 """Settings, shared by the job file and the Python API, and their translation into clear errors."""
 
 import difflib
+import re
 from collections.abc import Mapping
+from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 
 from .errors import InputError
 
@@ -12,6 +23,41 @@ Finite = Annotated[float, Field(allow_inf_nan=False, strict=True)]
 Positive = Annotated[Finite, Field(gt=0)]
 NonNegative = Annotated[Finite, Field(ge=0)]
 Count = Annotated[int, Field(ge=0, strict=True)]
+
+
+def either(choices: str) -> WrapValidator:
+    """One message for a key with several forms, in place of one for each form."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"is {value!r}, but should be {choices}.") from None
+
+    return WrapValidator(validate)
+
+
+def _far_for_infinite(pair: list[float]) -> list[float]:
+    return [min(max(side, -1e9), 1e9) for side in pair]
+
+
+def _ascending(pair: list[float]) -> list[float]:
+    if len(pair) != 2 or not pair[0] < pair[1]:
+        raise ValueError(f"is {pair}, but should be two numbers, the smaller first.")
+    return pair
+
+
+def _file_name(name: Any) -> Any:
+    name = fspath(name) if isinstance(name, PathLike) else name
+    if isinstance(name, str) and re.fullmatch(r"[\d\s.,+-]*", name):
+        raise ValueError(f"is {name!r}, but should name a file.")
+    return name
+
+
+Range = Annotated[list[Annotated[float, Field(strict=True)]], AfterValidator(_ascending)]
+Sides = Annotated[Range, AfterValidator(_far_for_infinite)]
+FileName = Annotated[str, BeforeValidator(_file_name)]
+Depth = Annotated[Finite | FileName, either("a depth in metres without quotation marks, or the name of a surface file")]
 
 
 class Options(BaseModel):

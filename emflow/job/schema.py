@@ -1,29 +1,22 @@
 """The keys of a job file."""
 
-import re
-from os import PathLike, fspath
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WrapValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from ..options import Finite, GridOptions, InversionOptions, Options, Positive, SolverOptions
-from ..survey.keys import ErrorFloors, Range, Selection
-
-
-def _either(choices: str) -> WrapValidator:
-    """One message for a key with several forms, in place of one for each form."""
-
-    def validate(value: Any, handler: Any) -> Any:
-        try:
-            return handler(value)
-        except ValidationError:
-            raise ValueError(f"is {value!r}, but should be {choices}.") from None
-
-    return WrapValidator(validate)
-
-
-def _far_for_infinite(pair: list[float]) -> list[float]:
-    return [min(max(side, -1e9), 1e9) for side in pair]
+from ..options import (
+    Depth,
+    FileName,
+    Finite,
+    GridOptions,
+    InversionOptions,
+    Options,
+    Positive,
+    Sides,
+    SolverOptions,
+    either,
+)
+from ..survey.keys import ErrorFloors, Selection
 
 
 class SeaLayers(Options):
@@ -31,22 +24,10 @@ class SeaLayers(Options):
     resistivity: list[Finite]
 
 
-def _file_name(name: Any) -> Any:
-    name = fspath(name) if isinstance(name, PathLike) else name
-    if isinstance(name, str) and re.fullmatch(r"[\d\s.,+-]*", name):
-        raise ValueError(f"is {name!r}, but should name a file.")
-    return name
-
-
-FileName = Annotated[str, BeforeValidator(_file_name)]
-Depth = Annotated[
-    Finite | FileName, _either("a depth in metres without quotation marks, or the name of a surface file")
-]
 SeaResistivity = Annotated[
     Positive | FileName | SeaLayers,
-    _either("a resistivity above 0, or a table with columns top and resistivity, or the name of one"),
+    either("a resistivity above 0, or a table with columns top and resistivity, or the name of one"),
 ]
-Sides = Annotated[Range, AfterValidator(_far_for_infinite)]
 
 
 class Material(Options):

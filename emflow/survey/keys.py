@@ -2,18 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from ..options import NonNegative, Options, Positive
+from ..options import NonNegative, Options, Positive, Range
 
-
-def _ascending(pair: list[float]) -> list[float]:
-    if len(pair) != 2 or not pair[0] < pair[1]:
-        raise ValueError(f"is {pair}, but should be two numbers, the smaller first.")
-    return pair
-
-
-Range = Annotated[list[Annotated[float, Field(strict=True)]], AfterValidator(_ascending)]
 Share = Annotated[NonNegative, Field(le=1)]
 Component = Literal["E", "Ex", "Ey", "Ez", "H", "Hx", "Hy", "Hz", "Z", "Zxx", "Zxy", "Zyx", "Zyy", "T", "Tzx", "Tzy"]
 
