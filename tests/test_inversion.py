@@ -61,7 +61,7 @@ def test_the_preconditioner_inverts_the_sketch_and_the_smoothness():
 
 def test_a_sketch_stays_within_its_memory():
     assert Sketch.memory_bytes(200_000, 100_000) == Sketch.memory_bytes(200_000, 1000) < 2**28
-    assert Sketch.memory_bytes(10**7, 100_000) == 8e7
+    assert Sketch.memory_bytes(10**7, 100_000) == 1.6e8
 
 
 def minimise(function, start, steps):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
+from .coverage import Coverage
 from .earth import Earth
 from .grid import centres
 from .raster import natural_grid, on_grid
@@ -22,10 +23,12 @@ class Model:
     In the arrays, a cell that the seabed cuts holds the value of its rock.
     """
 
-    def __init__(self, earth: Earth, turned: Earth | None = None) -> None:
+    def __init__(self, earth: Earth, turned: Earth | None = None, coverage: Coverage | None = None) -> None:
         self.earth = earth
         # The cells of an inversion that followed a line, which `earth` only interpolates.
         self.turned = turned
+        # On the cells of `earth`, if an inversion made it.
+        self.coverage = coverage
 
     def __repr__(self) -> str:
         return "<Model of {} x {} x {} cells in depth, northing and easting>".format(*self.gridded.rock.grid.shape)
@@ -33,12 +36,31 @@ class Model:
     @property
     def resistivity_h(self) -> "xr.DataArray":
         """Horizontal resistivity in ohm m, on (depth, northing, easting)."""
-        return self._labelled(0, "resistivity_h", "horizontal resistivity")
+        return self._labelled(self.values[0], "resistivity_h", "horizontal resistivity", "ohm m")
 
     @property
     def resistivity_v(self) -> "xr.DataArray":
         """Vertical resistivity in ohm m, on (depth, northing, easting)."""
-        return self._labelled(1, "resistivity_v", "vertical resistivity")
+        return self._labelled(self.values[1], "resistivity_v", "vertical resistivity", "ohm m")
+
+    @property
+    def sensitivity(self) -> "xr.DataArray | None":
+        """Standard errors by which the data change for a unit change of both log resistivities in a cubic metre.
+
+        It is on (depth, northing, easting), and None unless an inversion made the model.
+        """
+        if self.coverage is None:
+            return None
+        title = "norm of the error-weighted Jacobian per volume"
+        return self._labelled(self.coverage.sensitivity_per_m3, "sensitivity", title, "m-3")
+
+    @property
+    def depth_of_investigation(self) -> "xr.DataArray | None":
+        """Metres below sea level down to which the data see, on (northing, easting); None as for `sensitivity`."""
+        if self.coverage is None:
+            return None
+        title = "depth of investigation below sea level"
+        return self._labelled(self.coverage.depth_of_investigation_m, "depth_of_investigation", title, "m")
 
     @property
     def log_resistivity(self) -> np.ndarray:
@@ -67,13 +89,13 @@ class Model:
         values.flags.writeable = False  # an edit here would not reach the modelling
         return values
 
-    def _labelled(self, direction: int, name: str, title: str) -> "xr.DataArray":
+    def _labelled(self, values: np.ndarray, name: str, title: str, units: str) -> "xr.DataArray":
         import xarray as xr  # slow to import, and a forward run of layers does without it
 
-        axes = zip(DIMENSIONS, self.gridded.rock.grid.edges, strict=True)
+        axes = list(zip(DIMENSIONS, self.gridded.rock.grid.edges, strict=True))[-values.ndim :]
         coordinates = {axis: (axis, centres(edges), {"units": "m"}) for axis, edges in axes}
-        attributes = {"units": "ohm m", "long_name": title}
-        return xr.DataArray(self.values[direction], coordinates, DIMENSIONS, name, attributes)
+        read_only = np.broadcast_to(values, values.shape)
+        return xr.DataArray(read_only, coordinates, tuple(coordinates), name, {"units": units, "long_name": title})
 
 
 def require_model(model: object) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .cells import Cells
 from .columns import ColumnIntegral
+from .coverage import Coverage
 from .earth import Earth, Stratum, cells_above, filled_upward
 from .grading import Grading
 from .grid import Grid, centres, overlap, to_frame
@@ -57,6 +58,19 @@ def interpolated(earth: Earth, grid: Grid) -> Earth:
     for level in range(own.shape[0]):
         values[:, level] = np.exp(bilinear(centres(own.x_edges), centres(own.y_edges), logs[:, level], x, y))
     return _with_cells(earth, grid, values)
+
+
+def interpolated_coverage(coverage: Coverage, earth: Earth, onto: Earth) -> Coverage:
+    """The coverage of one gridded earth on the columns of another with the same levels."""
+    own, grid = earth.rock.grid, onto.rock.grid
+    if grid is own:
+        return coverage
+    knots, places = (centres(own.x_edges), centres(own.y_edges)), to_frame(*grid.columns(), own.rotation_deg)
+    filled = filled_upward(coverage.sensitivity_per_m3[None], earth.fixed)[0]
+    sensitivity = np.stack([bilinear(*knots, level, *places) for level in filled]) * ~onto.fixed
+    # Taken from the seabed, the depth stays on it where nothing is seen.
+    burial_m = bilinear(*knots, coverage.depth_of_investigation_m - earth.seabed.depth_at(*own.columns()), *places)
+    return Coverage(sensitivity, onto.seabed.depth_at(*grid.columns()) + burial_m)
 
 
 def natural_grid(earth: Earth) -> Grid:

@@ -44,9 +44,10 @@ def read_checkpoint(path: Path) -> tuple[Grid, State]:
             require_known_version(path, file.attrs["format_version"], FORMAT_VERSION)
             depth_edges, y_edges, x_edges = (file[name][()] for name in _EDGES)
             course = json.loads(file["course"][()])
+            sketched = Sketch._fields if "squares" in file["sketch"] else ("rows", "lumped")
             state = State(
                 **{name: file[name][()] for name in _ARRAYS},
-                sketch=Sketch(file["sketch/rows"][()], file["sketch/lumped"][()]),
+                sketch=Sketch(*(file["sketch"][name][()] for name in sketched)),
                 weight=course["weight"],
                 memory={name: np.asarray(array[()]) for name, array in file["memory"].items()},
                 history=tuple(course["history"]),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..earth.cells import Cells, Sea
+from ..earth.coverage import Coverage
 from ..earth.earth import Earth, Stratum
 from ..earth.from_cells import earth_from_cells
 from ..earth.grid import Grid, centres
@@ -25,6 +26,7 @@ FORMAT_VERSION = 1
 _RESISTIVITIES = ("resistivity_h", "resistivity_v")
 _EDGES = tuple(f"{axis}_edges" for axis in DIMENSIONS)
 _TURNED, _TURNED_EDGES = tuple(f"turned_{name}" for name in _RESISTIVITIES), ("turned_y_edges", "turned_x_edges")
+_COVERAGE = {"sensitivity": DIMENSIONS, "depth_of_investigation": DIMENSIONS[1:]}
 _METRES = {"units": "m"}
 
 
@@ -57,6 +59,8 @@ def write_model(model: Model, path: PathLike, *, job: str = "") -> None:
             "job": job,
         },
     )
+    if model.coverage:
+        dataset.update({name: getattr(model, name) for name in _COVERAGE})
     dataset["depth"].attrs["positive"] = "down"
     if model.turned:
         own = model.turned.rock
@@ -65,7 +69,8 @@ def write_model(model: Model, path: PathLike, *, job: str = "") -> None:
         for name, edges in zip(_TURNED_EDGES, own.grid.edges[1:], strict=True):
             dataset.coords[name] = name, edges, _METRES
         dataset.attrs["turned_deg"] = own.grid.rotation_deg
-    encoding = {name: {"zlib": True, "complevel": 1} for name in (*_RESISTIVITIES, "fixed")}
+    large = (name for name in (*_RESISTIVITIES, "fixed", "sensitivity") if name in dataset)
+    encoding = {name: {"zlib": True, "complevel": 1} for name in large}
     with replacing(Path(path)) as scratch:
         dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
@@ -84,9 +89,16 @@ def read_model(path: PathLike) -> Model:
     grid = Grid(depth_edges, y_edges, x_edges)
     cells = Cells(grid, np.stack([_resistivity(path, dataset, name, grid) for name in _RESISTIVITIES]))
     if "seabed" not in dataset or not dataset.attrs.get("cut_cells", 1):
-        return Model(earth_from_cells(cells))
+        return Model(earth_from_cells(cells), coverage=_coverage(dataset))
     earth = _under_its_seabed(path, dataset, cells)
-    return Model(earth, _turned(dataset, earth))
+    return Model(earth, _turned(dataset, earth), _coverage(dataset))
+
+
+def _coverage(dataset: "xr.Dataset") -> Coverage | None:
+    """Another program's variables of the same names may lie on other axes, and are then left alone."""
+    if not all(name in dataset and set(dataset[name].dims) == set(axes) for name, axes in _COVERAGE.items()):
+        return None
+    return Coverage(*(dataset[name].transpose(*axes).to_numpy().astype(float) for name, axes in _COVERAGE.items()))
 
 
 def _turned(dataset: "xr.Dataset", earth: Earth) -> Earth | None:

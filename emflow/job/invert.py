@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..earth.coverage import Coverage
 from ..earth.grid import Grid
 from ..earth.model import Model, require_model
-from ..earth.raster import facing_north
+from ..earth.raster import facing_north, interpolated_coverage
 from ..inversion.problem import Problem
+from ..inversion.sensitivity import coverage
 from ..inversion.state import State, meets_target, rms_of_kinds
 from ..io.checkpoint import read_checkpoint, write_checkpoint
 from ..io.data_files import write_data
@@ -79,7 +81,8 @@ def invert(
         def on_state(state: State) -> None:
             if folder:
                 write_checkpoint(folder.checkpoint, problem.earth.rock.grid, state)
-                _write(_result(problem, state.parameters, state.predicted, state.history), rows, folder, job)
+                result = _result(problem, state.parameters, state.predicted, state.history, _coverage(problem, state))
+                _write(result, rows, folder, job)
                 folder.note(
                     outcome=f"Not finished: RMS {_rms(state)} after {counted(state.iteration, 'iteration')}.",
                     target_rms=options.target_rms,
@@ -148,11 +151,22 @@ def _conclude(state: State | None, options: InversionOptions, folder: RunFolder 
     return outcome
 
 
+def _coverage(problem: Problem, state: State | None) -> Coverage | None:
+    assert state is not None
+    return coverage(problem.earth, state.sketch, len(problem.data), problem.physics.shot_count)
+
+
 def _result(
-    problem: Problem, parameters: np.ndarray, predicted: np.ndarray, history: Sequence[dict[str, float]]
+    problem: Problem,
+    parameters: np.ndarray,
+    predicted: np.ndarray,
+    history: Sequence[dict[str, float]],
+    seen: Coverage | None,
 ) -> InversionResult:
     earth, rms = problem.misfit.earth(parameters), history[-1]["rms"]
-    model = Model(facing_north(earth), earth if earth.rock.grid.rotation_deg else None)
+    north = facing_north(earth)
+    seen = seen and interpolated_coverage(seen, earth, north)
+    model = Model(north, earth if earth.rock.grid.rotation_deg else None, seen)
     table, reached = pd.DataFrame(history), meets_target(history[-1], problem.options.target_rms)
     return InversionResult(model, problem.data.with_values(predicted), table, rms, reached)
 
@@ -172,4 +186,5 @@ def _on_every_rank(problem: Problem, state: State | None) -> InversionResult:
     predicted = state.predicted if state else np.empty(len(problem.data), complex)
     for array in (parameters, predicted):
         world().broadcast(array)
-    return _result(problem, parameters, predicted, world().from_root(state.history if state else ()))
+    seen = world().on_root(lambda: _coverage(problem, state))
+    return _result(problem, parameters, predicted, world().from_root(state.history if state else ()), seen)

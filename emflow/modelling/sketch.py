@@ -1,7 +1,8 @@
-"""A cheap picture of the Jacobian, from which an inversion builds its preconditioner.
+"""A cheap picture of the Jacobian, from which an inversion builds its preconditioner and its sensitivity.
 
 Pulling back noise of random phase takes one adjoint solve for all the data of a source. The real and
-imaginary parts of the result are two rows y, and the sum of y yᵀ is on average the Gauss-Newton Hessian.
+imaginary parts of the result are two rows y, and the sum of y yᵀ is on average the Gauss-Newton Hessian,
+times the number of probes of each source.
 """
 
 from typing import NamedTuple
@@ -28,15 +29,17 @@ class Sketch(NamedTuple):
     rows: np.ndarray
     # (depth, y, x): row sums of the Hessian's magnitude, for both resistivities together.
     lumped: np.ndarray
+    # (depth, y, x): the sum of y² for both resistivities changed together. Older checkpoints leave it empty.
+    squares: np.ndarray = np.zeros(0)
 
     @classmethod
     def empty(cls, shape: tuple[int, ...], probes: int) -> "Sketch":
         rows = _row_count(int(np.prod(shape[1:])), probes)
-        return cls(np.zeros((rows, *shape), np.float32), np.zeros(shape[1:]))
+        return cls(np.zeros((rows, *shape), np.float32), np.zeros(shape[1:]), np.zeros(shape[1:]))
 
     @staticmethod
     def memory_bytes(cells: int, sources: int) -> float:
-        return 8.0 * cells * (1 + _row_count(cells, sources * probes_for(sources)))
+        return 8.0 * cells * (2 + _row_count(cells, sources * probes_for(sources)))
 
     def add(self, probe: int, real: np.ndarray, imaginary: np.ndarray) -> None:
         # The Hessian of a square has a factor of two.
@@ -44,3 +47,10 @@ class Sketch(NamedTuple):
             if len(self.rows):
                 self.rows[(2 * probe + part) % len(self.rows)] += row
             self.lumped[:] += abs(row).sum(axis=0) * abs(row).sum()
+            self.squares[:] += row.sum(axis=0) ** 2
+
+    def squares_or_estimate(self) -> np.ndarray | None:
+        """Rows give the same on average, with more noise if probes share them."""
+        if self.squares.size:
+            return self.squares
+        return np.square(self.rows.sum(axis=1), dtype=float).sum(axis=0) if len(self.rows) else None
