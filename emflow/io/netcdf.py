@@ -1,5 +1,7 @@
 """Opening netCDF files of either generation."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -20,12 +22,22 @@ def is_netcdf(path: Path) -> bool:
 
 
 def load_dataset(path: Path) -> "xr.Dataset":
+    with opened_dataset(path) as dataset:
+        return dataset.load()
+
+
+@contextmanager
+def opened_dataset(path: Path) -> Iterator["xr.Dataset"]:
+    """A dataset that reads its values only when asked."""
     import xarray as xr  # slow to import
 
     engine = _engine(path)
     if engine is None:
         raise InputError(f"{path}: this is not a netCDF file. Save it with xarray's to_netcdf.")
     try:
-        return xr.load_dataset(path, engine=engine, decode_times=False)
+        with xr.open_dataset(path, engine=engine, decode_times=False, decode_timedelta=False) as dataset:
+            yield dataset
+    except InputError:
+        raise
     except (OSError, ValueError, KeyError, IndexError, TypeError) as error:
         raise InputError(f"{path}: the netCDF file is damaged or cut short ({error}). Copy or save it again.") from None

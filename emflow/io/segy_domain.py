@@ -1,0 +1,68 @@
+"""Whether a SEG-Y image is in depth or in time. No header field says so, and the signs are weighed in turn."""
+
+import re
+
+from ..errors import InputError
+from ..progress import log
+from .segy_layout import Layout
+
+# Intervals, as stored, at which images in time are made: 0.25 to 8 ms. Some are as good in metres.
+_TIME_INTERVALS = (250, 500, 1000, 2000, 3000, 4000, 8000, 1, 2, 4, 8)
+# Trace header fields that only a time axis gives a meaning.
+_TIME_FIELDS = {"lag time A": (105, "i2"), "lag time B": (107, "i2")}
+_DEPTH_TRACE_CODE = 25
+
+_TIME, _MS, _METRES = (
+    r"(?:two.?way.?(?:travel.?)?time|time|twtt?)",
+    r"(?:m?s|m?secs?|(?:milli)?seconds?)",
+    "(?:m|met[er]+s?|ft|feet)",
+)
+_AXIS = r"(?:domain|(?:vertical|z|sample).?(?:axis|units?|scale))(?: +is| +in|[ .:=(])+"
+_MADE = r"(?:convert|conversion|stretch|scal|transform)\w* +(?:back +)?(?:from +\w+ +)?(?:in)?to +"
+_TO = "[ -]+to[ -]+"
+_OF_EQUIPMENT = r"(?:water|source|gun|cable|streamer|receiver|tow|shot|sensor|node|hole|array)s?[ _-]+depths?"
+
+
+def require_depth(layout: Layout, interval: int) -> None:
+    """Refuse an image in time. `interval` is the sample interval as stored."""
+    text = re.sub(_OF_EQUIPMENT, "", layout.text.lower())
+    headers = layout.fields(_TIME_FIELDS | {"code": (29, "i2")}, most=100)
+    if (headers["code"] == _DEPTH_TRACE_CODE).any():
+        return
+    step = interval / 1000 if interval >= 250 else interval
+    sampled = rf"(?:sampl\w*|interval|rate|\bd[tz]\b)[^\n\d]{{0,24}}{re.escape(f'{step:g}')}(?:\.?0*) *"
+    # From the firmest statement to the weakest. Within a kind the last wins, as a history runs in order.
+    for of_time, of_depth in (
+        (rf"{_AXIS}(?:{_TIME}|{_MS})\b(?![ -]+to\b)", rf"{_AXIS}(?:depth|{_METRES})\b(?![ -]+to\b)"),
+        (rf"(?:{_MADE}|depth{_TO}){_TIME}\b", rf"(?:{_MADE}|{_TIME}{_TO})depth|depth.conver"),
+        (None, rf"{sampled}{_METRES}\b(?!/)"),
+        (None, r"\b[a-z]?psdm|\bpresdm|depth[ -]+(?:migrat|imag|domain|section|volume|cube|stack)"),
+        (rf"{sampled}{_MS}\b", None),
+        (None, r"\bdepths?\b"),
+        (r"\btwtt?\b|two.?way.?(?:travel.?)?time", None),
+    ):
+        found = list(re.finditer(f"(?P<time>{of_time or '(?!)'})|{of_depth or '(?!)'}", text))
+        if found and found[-1]["time"]:
+            raise _in_time(layout, f"its text header says '{' '.join(found[-1][0].upper().split())}'")
+        if found:
+            return
+    if interval not in _TIME_INTERVALS:
+        return
+    usual = f"its sample interval is the usual {step:g} ms, nothing in it speaks of depth"
+    if word := re.search(r"\b[a-z]?pstm|\bprestm|time[ -]+(?:migrat|imag|section|volume|cube|stack)\w*", text):
+        raise _in_time(layout, f"{usual}, and its text header says '{word[0].upper()}'")
+    for name in _TIME_FIELDS:
+        if headers[name].any():
+            raise _in_time(layout, f"{usual}, and its trace headers give a {name} in ms")
+    log.warning(
+        "Warning: %s does not say whether it is in depth or in time. Its samples are taken to be %g m apart, not "
+        '%g ms. Set domain = "depth" to confirm that.',
+        *(layout.path.name, step, step),
+    )
+
+
+def _in_time(layout: Layout, evidence: str) -> InputError:
+    return InputError(
+        f"{layout.path}: the image appears to be in two-way time, not depth: {evidence}. Convert it to depth. "
+        'If it is in depth already, set domain = "depth".'
+    )
