@@ -70,7 +70,7 @@ def open_netcdf_cube(path: Path, options: CubeOptions) -> Cube:
             )
         if east.ndim == north.ndim == 1 and east.dims != north.dims and min(east.size, north.size) > 1:
             (rows, row_order), (columns, column_order) = (_axis(place, dataset, axis) for axis in (north, east))
-            if looks_like_degrees(abs(columns.centres).max(), abs(rows.centres).max(), columns.spacing):
+            if looks_like_degrees(np.r_[rows.centres, columns.centres], columns.spacing):
                 raise InputError(f"{place}: its coordinates look like degrees. Project them to the survey's system.")
             plan = Lattice(rows, columns, np.zeros(2), np.array([[0.0, 1.0], [1.0, 0.0]]))
             dimensions = vertical, str(north.dims[0]), str(east.dims[0])

@@ -150,13 +150,12 @@ def _points(layout: Layout, headers: dict[str, np.ndarray], options: CubeOptions
 
 def _is_placed(points: np.ndarray) -> np.ndarray:
     """Traces that only pad a cube often have zero coordinates, but one trace may truly lie at the origin."""
-    is_placed = points.any(axis=1)
-    others = points[is_placed]
-    if len(others) < 2 or (
-        len(others) == len(points) - 1 and abs(others).max(axis=1).min() <= np.ptp(others, axis=0).max()
-    ):
+    is_zero = (points[:, 0] == 0) & (points[:, 1] == 0)
+    others = points[~is_zero]
+    if len(others) < 2:
         return np.ones(len(points), bool)
-    return is_placed
+    is_near = abs(others).max(axis=1).min() <= np.ptp(others, axis=0).max()
+    return ~is_zero | (is_near and is_zero.sum() == 1)
 
 
 def _pre_stack(path: Path, evidence: str) -> InputError:

@@ -19,6 +19,7 @@ _TIME, _MS, _METRES = (
 )
 _AXIS = r"(?:domain|(?:vertical|z|sample).?(?:axis|units?|scale))(?: +is| +in|[ .:=(])+"
 _MADE = r"(?:convert|conversion|stretch|scal|transform)\w* +(?:back +)?(?:from +\w+ +)?(?:in)?to +"
+_PRODUCT = r"(?:stack|image|section|volume|cube|line) +(?:is +)?in +"
 _TO = "[ -]+to[ -]+"
 _OF_EQUIPMENT = r"(?:water|source|gun|cable|streamer|receiver|tow|shot|sensor|node|hole|array)s?[ _-]+depths?"
 
@@ -34,7 +35,7 @@ def require_depth(layout: Layout, interval: int) -> None:
     # From the firmest statement to the weakest. Within a kind the last wins, as a history runs in order.
     for of_time, of_depth in (
         (rf"{_AXIS}(?:{_TIME}|{_MS})\b(?![ -]+to\b)", rf"{_AXIS}(?:depth|{_METRES})\b(?![ -]+to\b)"),
-        (rf"(?:{_MADE}|depth{_TO}){_TIME}\b", rf"(?:{_MADE}|{_TIME}{_TO})depth|depth.conver"),
+        (rf"(?:{_MADE}|depth{_TO}|{_PRODUCT}){_TIME}\b", rf"(?:{_MADE}|{_TIME}{_TO}|{_PRODUCT})depth|depth.conver"),
         (None, rf"{sampled}{_METRES}\b(?!/)"),
         (None, r"\b[a-z]?psdm|\bpresdm|depth[ -]+(?:migrat|imag|domain|section|volume|cube|stack)"),
         (rf"{sampled}{_MS}\b", None),
@@ -49,7 +50,9 @@ def require_depth(layout: Layout, interval: int) -> None:
     if interval not in _TIME_INTERVALS:
         return
     usual = f"its sample interval is the usual {step:g} ms, nothing in it speaks of depth"
-    if word := re.search(r"\b[a-z]?pstm|\bprestm|time[ -]+(?:migrat|imag|section|volume|cube|stack)\w*", text):
+    if word := re.search(
+        r"\b[a-z]?pstm|\bprestm|(?<!reverse.)time[ -]+(?:migrat|imag|domain|section|volume|cube|stack)\w*", text
+    ):
         raise _in_time(layout, f"{usual}, and its text header says '{word[0].upper()}'")
     for name in _TIME_FIELDS:
         if headers[name].any():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..earth.grid import Grid
+from ..earth.grid import Grid, to_frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,3 +16,8 @@ class Dips:
     coherence: np.ndarray
     # (depth, y, x): the reflections' energy over that of a typical cell nearby; 0 where there is no image.
     brightness: np.ndarray
+
+    def angles_deg(self) -> tuple[np.ndarray, np.ndarray]:
+        """The dip, and the azimuth towards which the reflectors deepen."""
+        east, north = to_frame(-self.normal[2], -self.normal[1], -self.grid.rotation_deg)
+        return np.degrees(np.arctan2(np.hypot(east, north), self.normal[0])), np.degrees(np.arctan2(east, north)) % 360

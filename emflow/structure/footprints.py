@@ -74,7 +74,7 @@ class LatticeFootprint:
         for axis, part, position, direction in zip(
             (plan.rows, plan.columns), (rows, columns), positions, plan.directions, strict=True
         ):
-            to_x, to_y = to_frame(*direction, grid.rotation_deg)
+            to_x, to_y = to_frame(direction[0], direction[1], grid.rotation_deg)
             patch_m = np.hypot(to_x * self._x.widths[along_x], to_y * self._y.widths[along_y])
             cell_m = np.hypot(to_x * self._x.cell_widths[along_x], to_y * self._y.cell_widths[along_y])
             pairs.append(_two_nearest(axis, part, position, patch_m, cell_m))

@@ -5,10 +5,12 @@ derivative of a Gaussian; it also holds for uneven ones, and sees no step at the
 """
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 from scipy import ndimage, sparse
 
+from ..earth.grid import centres
 from .cube import Axis, Cube
 from .footprints import ramp
 
@@ -20,17 +22,21 @@ _NARROWEST = 0.85
 # In traces, to keep the halo small.
 _WIDEST = 3.0
 _REACH = 4.0
-_PROBED_SIDE = 8
+_PROBES, _PROBED_SIDE = 5, 4
 # Times the typical amplitude: beyond this a sample is a placeholder, and its square might overflow.
 _LOUDEST = 1e12
 
 
-def probe(cube: Cube, levels: slice, tiles: list[tuple[slice, slice]]) -> tuple[float, float]:
-    """A typical amplitude and the dominant wavelength in metres, from a few traces of each tile."""
-    blocks = []
-    for tile in tiles:
-        rows, columns = (slice(part.start, min(part.start + _PROBED_SIDE, part.stop)) for part in tile)
-        blocks.append(cube.read(levels, rows, columns).reshape(levels.stop - levels.start, -1))
+def probe(cube: Cube, levels: slice, rows: slice, columns: slice) -> tuple[float, float]:
+    """A typical amplitude and the dominant wavelength in metres, from patches spread over a part of the image."""
+
+    def patches(part: slice) -> list[slice]:
+        count = _PROBES ** (2 if cube.shape[1] == 1 else 1)
+        starts = np.unique(centres(np.linspace(part.start, part.stop, count + 1)).astype(int))
+        return [slice(start, min(start + _PROBED_SIDE, part.stop)) for start in starts]
+
+    places = product(patches(rows), patches(columns))
+    blocks = [cube.read(levels, *place).reshape(levels.stop - levels.start, -1) for place in places]
     traces = np.ma.masked_invalid(np.hstack(blocks)).astype(float)
     peaks = abs(traces).max(axis=0).filled(0)
     if not peaks.any():
@@ -46,7 +52,7 @@ def probe(cube: Cube, levels: slice, tiles: list[tuple[slice, slice]]) -> tuple[
 
 
 def _gaussian(axis: Axis, outputs: np.ndarray, sigma_m: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """On (output, tap): the samples near each output, their weights, and their offsets in metres; see `_sigmas`."""
+    """On (output, tap): the samples near each output, their weights, and their offsets in metres."""
     sigmas = _sigmas(axis, outputs, sigma_m)[:, None]
     middles = axis.centres[outputs, None]
     first, end = (np.searchsorted(axis.centres, middles + side * _REACH * sigmas) for side in (-1, 1))
@@ -65,6 +71,13 @@ def _matrix(samples: np.ndarray, weights: np.ndarray, sample_count: int) -> spar
     outputs = np.repeat(np.arange(len(samples)), samples.shape[1])
     entries = weights.ravel().astype(np.float32), (outputs, samples.ravel())
     return sparse.csr_array(entries, shape=(len(samples), sample_count))
+
+
+def _mean_and_slope(axis: Axis, outputs: np.ndarray, sigma_m: float) -> tuple[sparse.csr_array, sparse.csr_array]:
+    samples, weights, offsets = _gaussian(axis, outputs, sigma_m)
+    offsets = (offsets - (weights * offsets).sum(axis=1, keepdims=True)) / sigma_m
+    slopes = weights * offsets / np.maximum((weights * offsets**2).sum(axis=1, keepdims=True), 1e-9)
+    return _matrix(samples, weights, len(axis)), _matrix(samples, slopes, len(axis))
 
 
 class _Sideways:
@@ -88,7 +101,9 @@ class Gradients:
     def __init__(self, cube: Cube, levels: slice, amplitude: float, wavelength_m: float) -> None:
         self._cube, self._levels, self._amplitude = cube, levels, amplitude
         depths = Axis(cube.depths.centres[levels], cube.depths.edges[levels.start : levels.stop + 1])
-        sigma_m = max(wavelength_m / 8, _NARROWEST * depths.spacing)
+        narrow_m = max(wavelength_m / 8, _NARROWEST * depths.spacing)
+        # Between distant traces a steep reflector's high frequencies are aliased, so only its low ones are kept.
+        sigma_m = max(narrow_m, min(0.4 * max(cube.plan.rows.spacing, cube.plan.columns.spacing), wavelength_m / 3.5))
         self.sigmas_m = (
             sigma_m,
             *(
@@ -97,31 +112,35 @@ class Gradients:
             ),
         )
         # The smoothed traces need only about one sample for each sigma, and none where the filter is cut short.
-        outputs = np.arange(0, len(depths), max(1, int(1.2 * sigma_m / depths.widths.max())))
+        outputs = np.arange(0, len(depths), max(1, int(1.2 * narrow_m / depths.widths.max())))
         room_m = np.minimum(depths.centres - depths.edges[0], depths.edges[-1] - depths.centres)[outputs]
         is_whole = room_m > 2.5 * _sigmas(depths, outputs, sigma_m)
         self._outputs = outputs = outputs[is_whole] if is_whole.any() else outputs
         self.depths = Axis.through(depths.centres[outputs])
-        samples, weights, offsets = _gaussian(depths, outputs, sigma_m)
-        offsets = (offsets - (weights * offsets).sum(axis=1, keepdims=True)) / sigma_m
-        slopes = weights * offsets / np.maximum((weights * offsets**2).sum(axis=1, keepdims=True), 1e-9)
-        self._smooth, self._slope = (_matrix(samples, taps, len(depths)) for taps in (weights, slopes))
-        self._wavenumber = np.float32(2 * np.pi * sigma_m / max(wavelength_m, 6 * sigma_m))
-        self._wavelength_samples = 2 * int(4 * sigma_m / depths.spacing) + 1
+        self._smooth, self._slope = _mean_and_slope(depths, outputs, sigma_m)
+        # Over its wavenumber, the slope is the value a quarter of a period later; together they give the envelope.
+        smooth, slope = _mean_and_slope(depths, outputs, narrow_m)
+        self._quadrature = smooth, slope * np.float32(max(wavelength_m / narrow_m, 6) / (2 * np.pi))
+        self._wavelength_samples = 2 * int(4 * narrow_m / depths.spacing) + 1
 
     def products(self, rows: slice, columns: slice) -> Iterator[tuple[str, np.ndarray]]:
         """Named blocks on a tile's traces: "cover" on the cube's own levels, and the others on `depths`."""
         plan = self._cube.plan
         down, along = _Sideways(plan.rows, rows, self.sigmas_m[1]), _Sideways(plan.columns, columns, self.sigmas_m[2])
         core = np.s_[:, down.core, along.core]
-        is_known, is_usable, value, slope = self._along_traces(self._cube.read(self._levels, down.padded, along.padded))
+        block = np.ascontiguousarray(self._cube.read(self._levels, down.padded, along.padded))
+        is_known, is_usable = self._clean(block)
+
+        def in_depth(matrix: sparse.csr_array) -> np.ndarray:
+            return (matrix @ block.reshape(len(block), -1)).reshape(is_usable.shape) * is_usable
+
         yield "cover", is_known[core]
         yield "usable", is_usable[core]
-        # The slope is a quarter of a period out of step with the value, so this is the envelope squared.
-        yield "energy", value[core] ** 2 + (slope[core] / self._wavenumber) ** 2
+        yield "energy", in_depth(self._quadrature[0])[core] ** 2 + in_depth(self._quadrature[1])[core] ** 2
+        value, slope = in_depth(self._smooth), in_depth(self._slope)
 
-        def moment(block: np.ndarray, row_power: int, column_power: int) -> np.ndarray:
-            across = block if len(plan.rows) == 1 else down.moments[row_power] @ block
+        def moment(field: np.ndarray, row_power: int, column_power: int) -> np.ndarray:
+            across = field if len(plan.rows) == 1 else down.moments[row_power] @ field
             flat = across.reshape(-1, across.shape[2]) @ along.moments[column_power].T
             return flat.reshape(*across.shape[:2], -1)
 
@@ -149,8 +168,8 @@ class Gradients:
         for axis in list(gradient)[1:]:
             yield f"noise{axis}", unshared / (2 * full_variances[axis])
 
-    def _along_traces(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Which samples are known; and on `depths` which are usable, their smoothed value and its slope."""
+    def _clean(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Scale the block and zero its gaps. Returns which samples are known, and which on `depths` are usable."""
         shape = (-1, *block.shape[1:])
         traces = block.reshape(len(block), -1)
         is_known = abs(traces) < min(_LOUDEST * self._amplitude, float(np.finfo(np.float32).max))
@@ -167,5 +186,4 @@ class Gradients:
             # Blanked zones end as abruptly as mutes do, but the zeros within a wavelet are values.
             is_usable &= ~ndimage.minimum_filter1d(is_zero, self._wavelength_samples, axis=0)[self._outputs]
         traces *= is_known
-        value, slope = ((matrix @ traces) * is_usable for matrix in (self._smooth, self._slope))
-        return is_known.reshape(shape), is_usable.reshape(shape), value.reshape(shape), slope.reshape(shape)
+        return is_known.reshape(shape), is_usable.reshape(shape)

@@ -18,8 +18,7 @@ def arrange(points: np.ndarray, numbers: np.ndarray | None, place: str) -> tuple
     `numbers` (trace, 2) are inline and crossline numbers, which are used only if they agree with the coordinates.
     """
     _require_metres(points, place)
-    found = None if numbers is None else _on_lattice(points, numbers)
-    found = found or _on_lattice(points, _counted(points)) or _on_line(points)
+    found = _on_lattice(points, numbers) or _on_lattice(points, _counted(points)) or _on_line(points)
     if found is None:
         raise InputError(
             f"{place}: the traces lie neither on a lattice nor in order along one line. Check their coordinates, "
@@ -31,8 +30,8 @@ def arrange(points: np.ndarray, numbers: np.ndarray | None, place: str) -> tuple
     return plan, traces
 
 
-def looks_like_degrees(largest_easting: float, largest_northing: float, step: float) -> bool:
-    return max(largest_easting, largest_northing) <= 360 and step < 0.2
+def looks_like_degrees(coordinates: np.ndarray, step: float) -> bool:
+    return bool(abs(coordinates).max() <= 360 and step < 0.2)
 
 
 def _require_metres(points: np.ndarray, place: str) -> None:
@@ -41,7 +40,7 @@ def _require_metres(points: np.ndarray, place: str) -> None:
             f"{place}: every trace has the same coordinates ({points[0, 0]:.10g}, {points[0, 1]:.10g}), so the "
             "image cannot be placed. Give each trace its own easting and northing."
         )
-    if looks_like_degrees(*abs(points).max(axis=0), np.median(np.hypot(*np.diff(points, axis=0).T))):
+    if looks_like_degrees(points, np.median(np.hypot(*np.diff(points, axis=0).T))):
         raise InputError(
             f"{place}: the coordinates, such as ({points[0, 0]:.6g}, {points[0, 1]:.6g}), look like degrees of "
             "longitude and latitude. Project them to the survey's system, in metres."
@@ -51,7 +50,7 @@ def _require_metres(points: np.ndarray, place: str) -> None:
 def _on_lattice(points: np.ndarray, numbers: np.ndarray | None) -> tuple[Lattice, np.ndarray] | None:
     if numbers is None or not np.ptp(numbers, axis=0).all():
         return None
-    indices = numbers.astype(np.int64) - numbers.min(axis=0)
+    indices = numbers.astype(np.int64) - numbers.min(axis=0).astype(np.int64)
     indices //= np.gcd.reduce(indices, axis=0)
     counts = indices.max(axis=0) + 1
     if counts.prod(dtype=float) > _EMPTIEST * len(points) or not _fills_an_area(indices, counts):

@@ -44,21 +44,23 @@ class Overlap:
         self._footprint = footprint(cube.plan, grid)
         self._parts = []
         is_reached = np.zeros(grid.shape[1:], bool)
-        for part in cube.tiles(max(self.levels.stop - self.levels.start, 1), block_samples):
-            cells = self._footprint.shares(*part).row
-            if len(cells):
-                is_reached.ravel()[cells] = True
-                self._parts.append(part)
+        corners = []
+        for rows, columns in cube.tiles(max(self.levels.stop - self.levels.start, 1), block_samples):
+            shares = self._footprint.shares(rows, columns)
+            if shares.nnz:
+                is_reached.ravel()[shares.row] = True
+                self._parts.append((rows, columns))
+                row, column = np.divmod(shares.col, columns.stop - columns.start)
+                corners += [(rows.start + end(row), columns.start + end(column)) for end in (np.min, np.max)]
         depth_shares = self.depth_shares(cube.depths)
         if not self._rock[depth_shares.sum(axis=1) > 0][:, is_reached].any():
             raise InputError(self._missed(is_beside=not self._rock[:, is_reached].any()))
         self.level_shares = depth_shares[:, self.levels]
+        # The rows and columns of the traces that reach the grid.
+        self.rows, self.columns = (slice(int(ends.min()), int(ends.max()) + 1) for ends in np.transpose(corners))
 
     def depth_shares(self, depths: Axis) -> sparse.csr_array:
         return shares_along(depths, centres(self._grid.depth_edges), np.diff(self._grid.depth_edges))
-
-    def spread_tiles(self, count: int) -> list[tuple[slice, slice]]:
-        return [self._parts[k] for k in np.unique(np.linspace(0, len(self._parts) - 1, count).round().astype(int))]
 
     def tiles(self, label: str) -> Iterator[Tile]:
         meter = Meter(label, len(self._parts))

@@ -19,7 +19,6 @@ _WINDOW_GAIN = 36.0
 _WIDEST_WINDOW_M = 150.0
 # Below this share of the typical energy there are only the tails of wavelets, and rounding.
 _SILENT = 1e-3
-_PROBED_TILES = 24
 _CELLS_AT_ONCE = 100_000
 
 
@@ -54,7 +53,7 @@ def _cell_means(
 ) -> tuple[dict[str, np.ndarray], tuple[float, ...]]:
     margin_m = max(LONGEST_WAVELENGTH_M / 2, 4 * cube.depths.widths.max())
     overlap = Overlap(cube, grid, rock, margin_m, block_samples)
-    gradients = Gradients(cube, overlap.levels, *probe(cube, overlap.levels, overlap.spread_tiles(_PROBED_TILES)))
+    gradients = Gradients(cube, overlap.levels, *probe(cube, overlap.levels, overlap.rows, overlap.columns))
     depth_shares = overlap.depth_shares(gradients.depths)
     sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(grid.shape, np.float32))
     for tile in overlap.tiles(f"dips of {cube.path.name}"):
@@ -83,11 +82,14 @@ def _leading_direction(means: dict[str, np.ndarray]) -> tuple[np.ndarray, np.nda
     """
     floor = 1e-3 * (means["tensor00"] + means["tensor22"] + means.get("tensor11", 0))
     noise = np.sqrt([means.get(f"noise{axis}", 0) + floor for axis in range(3)])
-    tensor = np.zeros((len(floor), 3, 3))
+    tensor = np.zeros((3, 3, len(floor)))
     for first, second in PAIRS:
-        tensor[:, second, first] = means.get(f"tensor{first}{second}", 0) / (noise[first] * noise[second])
-    values, vectors = np.linalg.eigh(tensor)
+        tensor[second, first] = means.get(f"tensor{first}{second}", 0)
+    values = np.linalg.eigvalsh((tensor / noise / noise[:, None]).transpose(2, 0, 1))
     contrast = (values[:, 2] - values[:, 1]) / (values[:, 2] + values[:, 1])
+    # Steep reflectors leak into the measured noise and sharpen it. The direction takes it as halfway to white.
+    noise[0] = np.sqrt(noise[0] * noise[2])
+    vectors = np.linalg.eigh((tensor / noise / noise[:, None]).transpose(2, 0, 1))[1]
     return vectors[:, :, 2].T * noise, ramp(contrast, _CHANCE, _PARALLEL)
 
 
