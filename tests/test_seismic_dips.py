@@ -131,6 +131,15 @@ def test_gaps_only_switch_the_guide_off(filling):
     assert errors_deg(dips, SLOPE)[dips.coherence > 0.1].max() < 3
 
 
+@pytest.mark.parametrize("size", [1e3, 1e6, 1e30, np.inf])
+def test_a_spike_does_no_harm_at_a_distance(size):
+    values = noisy()
+    values[30, 10, 14] = size
+    dips = dips_of(values)
+    assert dips.coherence[8:].min() > 0.99
+    assert np.median(dips.brightness[8:]) == pytest.approx(1, abs=0.3)
+
+
 def test_a_blanked_body_has_no_steep_rim():
     values, (easting, _) = noisy(), bins()
     values[15:105, easting > EAST] = 0

@@ -130,6 +130,10 @@ def test_dead_and_unplaced_traces_are_gaps(segy):
     assert_placed(opened(segy(headers=headers, stored=(EVERY > 2).ravel())), ROWS.size - 4)
 
 
+def test_a_trace_with_wild_coordinates_is_placed_by_its_numbers(segy):
+    assert_placed(opened(segy(headers=NUMBERS | {Field.CDP_X: CUBE[0] + 3e6 * (EVERY == 50)})), ROWS.size)
+
+
 def test_a_trace_may_lie_at_the_origin(segy):
     assert np.isfinite(opened(segy((25.0 * COLUMNS, 25.0 * ROWS))).read(slice(0, 1), slice(0, 9), slice(0, 14))).all()
 
@@ -159,6 +163,7 @@ def test_written_segy_is_read_back(tmp_path, traces):
         (4, "TIME MIGRATION, TWT 0-6 S\nCONVERTED FROM TIME TO DEPTH"),
         (5, "RECORD LENGTH 8 S TWT, SAMPLE RATE 2 MS\nOUTPUT SAMPLE INTERVAL: 5 M"),
         (4, "PSDM, CONVERTED TO TIME FOR FILTERING\nSTRETCHED BACK TO DEPTH"),
+        (4, "DEPTH (M)\nVELOCITIES PICKED IN TWT"),
         (10, "REVERSE TIME MIGRATION"),
         (4, "REVERSE TIME MIGRATION"),
     ],
@@ -184,6 +189,7 @@ def test_an_interval_that_suits_both_domains_is_warned_of(segy, caplog):
         (2, "STREAMER DEPTH 8 M, GROUP INTERVAL 12.5 M\nSAMPLE INTERVAL 2 MS"),
         (4, "FINAL PSTM STACK, WATER DEPTH 900 M"),
         (4, "TIME DOMAIN"),
+        (4, "TWO-WAY TIME IN MS, NOT DEPTH"),
         (5, "AMPLITUDE IN TWT"),
     ],
 )

@@ -19,14 +19,19 @@ _TIME, _MS, _METRES = (
 )
 _AXIS = r"(?:domain|(?:vertical|z|sample).?(?:axis|units?|scale))(?: +is| +in|[ .:=(])+"
 _MADE = r"(?:convert|conversion|stretch|scal|transform)\w* +(?:back +)?(?:from +\w+ +)?(?:in)?to +"
-_PRODUCT = r"(?:stack|image|section|volume|cube|line) +(?:is +)?in +"
+_PRODUCT = r"(?:stack|image|section|volume|cube|line|psdm) +(?:is +)?in +"
 _TO = "[ -]+to[ -]+"
-_OF_EQUIPMENT = r"(?:water|source|gun|cable|streamer|receiver|tow|shot|sensor|node|hole|array)s?[ _-]+depths?"
+_TWO_WAY = r"\btwtt?\b|two.?way.?(?:travel.?)?time"
+# Depths that say nothing of the vertical axis.
+_OTHER_DEPTHS = (
+    r"(?:water|sea.?bed|floor|target|source|gun|cable|streamer|receiver|tow|shot|sensor|node|hole|array|not(?: in)?)"
+    r"s?[ _-]+depths?|depths? of (?:the )?(?:water|source|gun|cable|streamer|receiver)"
+)
 
 
 def require_depth(layout: Layout, interval: int) -> None:
     """Refuse an image in time. `interval` is the sample interval as stored."""
-    text = re.sub(_OF_EQUIPMENT, "", layout.text.lower())
+    text = re.sub(_OTHER_DEPTHS, "", layout.text.lower())
     headers = layout.fields(_TIME_FIELDS | {"code": (29, "i2")}, most=100)
     if (headers["code"] == _DEPTH_TRACE_CODE).any():
         return
@@ -36,16 +41,19 @@ def require_depth(layout: Layout, interval: int) -> None:
     for of_time, of_depth in (
         (rf"{_AXIS}(?:{_TIME}|{_MS})\b(?![ -]+to\b)", rf"{_AXIS}(?:depth|{_METRES})\b(?![ -]+to\b)"),
         (rf"(?:{_MADE}|depth{_TO}|{_PRODUCT}){_TIME}\b", rf"(?:{_MADE}|{_TIME}{_TO}|{_PRODUCT})depth|depth.conver"),
-        (None, rf"{sampled}{_METRES}\b(?!/)"),
+        (None, rf"{sampled}{_METRES}\b(?!/)|\bdepths?(?: +in +| *[(\[]){_METRES}\b"),
         (None, r"\b[a-z]?psdm|\bpresdm|depth[ -]+(?:migrat|imag|domain|section|volume|cube|stack)"),
         (rf"{sampled}{_MS}\b", None),
+        (_TWO_WAY if interval in _TIME_INTERVALS else None, None),
         (None, r"\bdepths?\b"),
-        (r"\btwtt?\b|two.?way.?(?:travel.?)?time", None),
+        (_TWO_WAY, None),
     ):
         found = list(re.finditer(f"(?P<time>{of_time or '(?!)'})|{of_depth or '(?!)'}", text))
         if found and found[-1]["time"]:
             raise _in_time(layout, f"its text header says '{' '.join(found[-1][0].upper().split())}'")
         if found:
+            if re.search(rf"{sampled}{_MS}\b", text):
+                _warn(layout, "speaks of both depth and time", step)
             return
     if interval not in _TIME_INTERVALS:
         return
@@ -57,11 +65,12 @@ def require_depth(layout: Layout, interval: int) -> None:
     for name in _TIME_FIELDS:
         if headers[name].any():
             raise _in_time(layout, f"{usual}, and its trace headers give a {name} in ms")
-    log.warning(
-        "Warning: %s does not say whether it is in depth or in time. Its samples are taken to be %g m apart, not "
-        '%g ms. Set domain = "depth" to confirm that.',
-        *(layout.path.name, step, step),
-    )
+    _warn(layout, "does not say whether it is in depth or in time", step)
+
+
+def _warn(layout: Layout, doubt: str, step: float) -> None:
+    reading = f"Its samples are taken to be {step:g} {'ft' if layout.is_in_feet else 'm'} apart, not {step:g} ms"
+    log.warning('Warning: %s %s. %s. Set domain = "depth" to confirm that.', layout.path.name, doubt, reading)
 
 
 def _in_time(layout: Layout, evidence: str) -> InputError:

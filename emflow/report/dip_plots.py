@@ -66,7 +66,7 @@ def _through_cube(plan: Lattice, dips: Dips) -> list[_Section]:
         zip((grid.x_edges, grid.y_edges), to_frame(*plan.outline(), grid.rotation_deg), strict=True)
     ):
         if len(edges) > 2:
-            course = np.linspace(*np.clip(edges[[0, -1]], outline.min(), outline.max()), _MOST_TRACES)
+            course = np.linspace(max(edges[0], outline.min()), min(edges[-1], outline.max()), _MOST_TRACES)
             x, y = (middle[0], course) if along else (course, middle[1])
             easting, northing = (values.ravel() for values in lattice(x, y, grid.rotation_deg))
             row_m, column_m = plan.locate(easting, northing)
@@ -109,8 +109,14 @@ def _draw_section(panel: Axes, dips: Dips, cube: Cube, levels: slice, section: _
     size = np.hypot(along_km, drop_m)
     panel.quiver(
         *np.broadcast_arrays(distances_km[at], tick_depths, along_km / size, drop_m / size),
-        **{"color": colours, "angles": "xy", "pivot": "mid", "scale": 1.4 * _TICKS_ALONG, "width": 0.002},
-        **dict.fromkeys(("headwidth", "headlength", "headaxislength"), 0),
+        color=colours,
+        angles="xy",
+        pivot="mid",
+        scale=1.4 * _TICKS_ALONG,
+        width=0.002,
+        headwidth=0,
+        headlength=0,
+        headaxislength=0,
     )
     (east, north), (end_east, end_north) = points[[0, -1]]
     panel.set(

@@ -11,6 +11,7 @@ from .cube import Axis, Lattice, Line
 STRIP_M = 500.0
 # A 2D line counts in full up to the first distance to its side, and not at all beyond the second.
 LINE_REACH_M = (250.0, 2000.0)
+_MOST_PATCHES_IN_A_BIN = 100
 _ALONG_COSINE = np.cos(np.radians(30))
 
 
@@ -57,6 +58,8 @@ class LatticeFootprint:
     def __init__(self, plan: Lattice, grid: Grid) -> None:
         self._plan, self._grid = plan, grid
         step = min(max(axis.widths.min(), axis.spacing / 4) for axis in (plan.rows, plan.columns))
+        # Bins far longer than wide would otherwise take patches without end.
+        step = max(step, np.sqrt(plan.rows.widths.mean() * plan.columns.widths.mean() / _MOST_PATCHES_IN_A_BIN))
         x, y = to_frame(*plan.outline(), grid.rotation_deg)
         self._x, self._y = _Patches(grid.x_edges, x, step), _Patches(grid.y_edges, y, step)
 

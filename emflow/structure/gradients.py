@@ -23,12 +23,14 @@ _NARROWEST = 0.85
 _WIDEST = 3.0
 _REACH = 4.0
 _PROBES, _PROBED_SIDE = 5, 4
-# Times the typical amplitude: beyond this a sample is a placeholder, and its square might overflow.
-_LOUDEST = 1e12
+# Beyond this many times a trace's usual peak, a sample is a spike or a placeholder.
+_LOUDEST = 1e3
+# The limit where the probe finds no live trace. Its square must not overflow.
+_LOUDEST_UNPROBED = 1e15
 
 
 def probe(cube: Cube, levels: slice, rows: slice, columns: slice) -> tuple[float, float]:
-    """A typical amplitude and the dominant wavelength in metres, from patches spread over a part of the image."""
+    """A trace's usual peak, or 0, and the dominant wavelength in metres, from patches spread over the image."""
 
     def patches(part: slice) -> list[slice]:
         count = _PROBES ** (2 if cube.shape[1] == 1 else 1)
@@ -37,10 +39,11 @@ def probe(cube: Cube, levels: slice, rows: slice, columns: slice) -> tuple[float
 
     places = product(patches(rows), patches(columns))
     blocks = [cube.read(levels, *place).reshape(levels.stop - levels.start, -1) for place in places]
-    traces = np.ma.masked_invalid(np.hstack(blocks)).astype(float)
+    with np.errstate(invalid="ignore"):
+        traces = np.ma.masked_invalid(np.hstack(blocks).astype(float))
     peaks = abs(traces).max(axis=0).filled(0)
     if not peaks.any():
-        return 1.0, 8 * cube.depths.spacing
+        return 0.0, 8 * cube.depths.spacing
     traces = traces[:, peaks > 0] / peaks[peaks > 0]
     power = (abs(np.fft.rfft((traces - traces.mean(axis=0)).filled(0), 2 * len(traces), axis=0)) ** 2).sum(axis=1)
     # The autocorrelation first crosses zero at a quarter of the wavelength, whatever white noise is added.
@@ -48,7 +51,7 @@ def probe(cube: Cube, levels: slice, rows: slice, columns: slice) -> tuple[float
     lag = max(int(np.argmax(correlation <= 0)), 1)
     crossing = lag + correlation[lag] / max(correlation[lag - 1] - correlation[lag], 1e-30)
     wavelength_m = 4 * max(crossing, 1) * cube.depths.spacing
-    return float(np.median(peaks[peaks > 0])), min(float(wavelength_m), LONGEST_WAVELENGTH_M)
+    return float(np.quantile(peaks[peaks > 0], 0.9, method="lower")), min(float(wavelength_m), LONGEST_WAVELENGTH_M)
 
 
 def _gaussian(axis: Axis, outputs: np.ndarray, sigma_m: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -172,9 +175,9 @@ class Gradients:
         """Scale the block and zero its gaps. Returns which samples are known, and which on `depths` are usable."""
         shape = (-1, *block.shape[1:])
         traces = block.reshape(len(block), -1)
-        is_known = abs(traces) < min(_LOUDEST * self._amplitude, float(np.finfo(np.float32).max))
+        is_known = abs(traces) < min(_LOUDEST * self._amplitude or _LOUDEST_UNPROBED, float(np.finfo(np.float32).max))
         traces[~is_known] = 0
-        traces /= np.float32(self._amplitude)
+        traces /= np.float32(self._amplitude or 1)
         # A constant run at either end of a trace is a mute, whether it is filled with zero or with a placeholder.
         changes = traces[1:] != traces[:-1]
         first, last = changes.argmax(axis=0), len(changes) - changes[::-1].argmax(axis=0)

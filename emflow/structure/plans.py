@@ -55,28 +55,37 @@ def _on_lattice(points: np.ndarray, numbers: np.ndarray | None) -> tuple[Lattice
     counts = indices.max(axis=0) + 1
     if counts.prod(dtype=float) > _EMPTIEST * len(points) or not _fills_an_area(indices, counts):
         return None
-    middle, centred = points.mean(axis=0), indices - indices.mean(axis=0)
-    steps = np.linalg.lstsq(centred.T @ centred, centred.T @ (points - middle), rcond=None)[0]
+    origin, steps = _fit(points, indices)
+    # A few wild coordinates must not pull the lattice away: their traces are placed by their numbers.
+    misfits = np.hypot(*(points - origin - indices @ steps).T)
+    is_sound = misfits <= 10 * np.quantile(misfits, 0.9) + _ROUNDING_M
+    points, sound = points[is_sound], indices[is_sound]
+    origin, steps = _fit(points, sound)
     spacings = np.hypot(*steps.T)
-    if abs(np.linalg.det(steps)) <= 0.2 * spacings.prod() or spacings.min() < 1e-6 * spacings.max():
+    if abs(np.linalg.det(steps)) <= 0.2 * spacings.prod() or spacings.min() < 1e-3 * spacings.max():
         return None
     directions = steps / spacings[:, None]
-    origin = middle - indices.mean(axis=0) @ steps
+    distances = (points - origin) @ np.linalg.inv(directions)
     axes = []
-    for along, index, spacing in zip(
-        ((points - origin) @ np.linalg.inv(directions)).T, indices.T, spacings, strict=True
-    ):
-        every = np.arange(index.max() + 1)
+    for along, index, spacing, count in zip(distances.T, sound.T, spacings, counts, strict=True):
+        every = np.arange(count)
         positions = spacing * every
         if abs(along - positions[index]).max() > _ROUNDING_M + 0.02 * spacing:
-            members = np.bincount(index)
+            members = np.bincount(index, minlength=count)
             used = members > 0
-            positions = np.interp(every, every[used], np.bincount(index, along)[used] / members[used])
+            positions = np.interp(every, every[used], np.bincount(index, along, count)[used] / members[used])
         is_stray = abs(along - positions[index]) > _ROUNDING_M + 0.3 * spacing
         if is_stray.mean() > 0.01 or (np.diff(positions) <= 0).any():
             return None
         axes.append(Axis.through(positions))
     return Lattice(axes[0], axes[1], origin, directions), indices
+
+
+def _fit(points: np.ndarray, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The origin and the steps (2, 2) for which origin + indices @ steps is nearest to the points."""
+    middle, centred = points.mean(axis=0), indices - indices.mean(axis=0)
+    steps = np.linalg.lstsq(centred.T @ centred, centred.T @ (points - middle), rcond=None)[0]
+    return middle - indices.mean(axis=0) @ steps, steps
 
 
 def _fills_an_area(indices: np.ndarray, counts: np.ndarray) -> bool:

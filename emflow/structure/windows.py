@@ -40,8 +40,10 @@ def typical_energy(grid: Grid, energy: np.ndarray, weight: np.ndarray) -> np.nda
     def mean(field: np.ndarray) -> np.ndarray:
         return quotient(window(weight * field.astype(float)), total)
 
-    # The floor keeps silence between the reflectors of a clean image from setting the scale.
-    logs = np.log(energy + 0.01 * mean(energy) + 1e-300)
+    # The floor keeps silence between the reflectors of a clean image from setting the scale, and its cap
+    # keeps a burst of noise from doing so.
+    floor = 0.01 * mean(np.minimum(energy, 1e3 * mean(energy**0.25) ** 4))
+    logs = np.log(energy + floor + 1e-300)
     depths = centres(grid.depth_edges)[:, None, None] / _NEARBY_M[0]
     mean_depth, mean_log = mean(depths), mean(logs)
     trend = (mean(depths * logs) - mean_depth * mean_log) / (mean(depths**2) - mean_depth**2 + 0.03)
