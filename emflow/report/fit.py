@@ -17,6 +17,17 @@ _OFFSET_BINS = 16
 # Where each station has periods of its own, they are pooled in bands.
 _MOST_FREQUENCIES, _BANDS_PER_DECADE = 60, 4
 
+# The objective's terms, by their columns in the history. A run has only those that were switched on.
+TERMS = {
+    "misfit": "misfit",
+    "smoothness": "smoothness",
+    "cross_gradient": "cross-gradient",
+    "guide": "guide",
+    "property": "property",
+    "reference": "reference",
+    "support": "support",
+}
+
 Table = list[tuple[str, int, float]]
 
 
@@ -25,20 +36,26 @@ def convergence(history: pd.DataFrame, kinds: list[str], target_rms: float | Non
     figure = Figure(figsize=(10, 3), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.plot(history["iteration"], history["rms"], ".-", label="RMS")
+    is_robust = "robust_rms" in history
+    if is_robust:
+        left.plot(history["iteration"], history["robust_rms"], ".-", label="RMS without outliers")
     for kind in kinds:
         left.plot(history["iteration"], history[f"rms_{kind}"], ".-", linewidth=0.8, label=f"RMS of {kind.upper()}")
     if target_rms:
         left.axhline(target_rms, color="0.4", linestyle="--", label="target")
-    for term in ("misfit", "smoothness"):
-        right.plot(history["iteration"], history[term].where(history[term] > 0), ".-", label=term)
+    for number, (term, label) in enumerate(TERMS.items()):
+        if term in history:
+            right.plot(history["iteration"], history[term].where(history[term] > 0), f"C{number}.-", label=label)
     for axes in (left, right):
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis)
         axes.set_xlabel("iteration")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        axes.legend()
+    left.legend()
+    right.legend(loc="upper left", bbox_to_anchor=(1, 1))  # many terms leave no room inside
     left.yaxis.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}" if f"{value:.0e}"[0] in "235" else ""))
-    return Plot(figure, "RMS, and the terms of the objective.")
+    remark = " The target applies to the RMS without outliers." * is_robust
+    return Plot(figure, f"RMS, and the weighted terms of the objective.{remark}")
 
 
 def csem_residuals(rows: pd.DataFrame) -> Plot:

@@ -6,11 +6,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from ..earth.coverage import Coverage
 from ..earth.earth import Earth
 from ..earth.grid import centres, to_frame
 from .drawing import Plot, colour_bar, map_axes, three_digits
 from .profile import distance_label
 from .scope import Scope
+from .veil import Veil
 
 _COLOURS = "viridis"
 _SAMPLES = 240
@@ -25,8 +27,8 @@ _DIRECTIONS = ("horizontal", "vertical")
 class View:
     """Works in the frame of the scope."""
 
-    def __init__(self, earth: Earth, scope: Scope) -> None:
-        self._earth, self._scope = earth, scope
+    def __init__(self, earth: Earth, scope: Scope, coverage: Coverage | None = None) -> None:
+        self._earth, self._scope, self._veil = earth, scope, Veil(earth, coverage)
         # The resistivity that the data sense best.
         self._direction = 0 if scope.is_mt else 1
         self._find_anomaly()
@@ -45,18 +47,21 @@ class View:
         x, y = np.meshgrid(np.linspace(low[0], high[0], 80), np.linspace(low[1], high[1], 1 if scope.is_line else 40))
         depths = scope.depths(scope.seabed, 120)
         values = self._rock(x, y, depths[:, None, None])
-        low, high = np.nanquantile(values, [0.002, 0.9995]) if np.isfinite(values).any() else (1, 1)
+        is_faded = depths[:, None, None] > self._veil.depth_at(*to_frame(x, y, -scope.rotation))
+        # If the data see nothing, the faded rock is all there is to set the colours by.
+        seen = values[:, ~is_faded] if np.isfinite(values[:, ~is_faded]).any() else values
+        low, high = np.nanquantile(seen, [0.002, 0.9995]) if np.isfinite(seen).any() else (1, 1)
         self._norm = LogNorm(low, float(np.clip(high, 2 * low, np.inf if scope.is_mt else _WIDEST_SCALE * low)))
         logs = np.log(values[self._direction])
         if scope.is_mt:
             # MT smears a body over its column, so it is also set against the survey's usual column.
             usual = np.ma.median(np.ma.masked_invalid(logs), axis=(1, 2), keepdims=True).filled(np.nan)
-            prominence = np.array([_prominence(sign * logs, sign * usual) for sign in (1, -1)])
+            prominence = np.array([_prominence(sign * logs, sign * usual) for sign in (1, -1)]) * ~is_faded
             in_own_column = np.array([_prominence(sign * logs, sign * logs) for sign in (1, -1)])
             # A layer stands out equally everywhere, and is best cut in the middle of the survey.
             merit = prominence * in_own_column - 1e-6 * np.hypot(x - x.mean(), y - y.mean()) / scope.reach
         else:
-            merit = prominence = _prominence(logs, logs)[None, : int(_SEARCHED_SHARE * len(depths))]
+            merit = prominence = (_prominence(logs, logs) * ~is_faded)[None, : int(_SEARCHED_SHARE * len(depths))]
         is_conductor, level, row, column = best = np.unravel_index(np.argmax(merit), merit.shape)
         self._is_conductor, self._contrast = bool(is_conductor), float(np.exp(prominence[best]))
         if self._contrast < 1.1:
@@ -76,6 +81,9 @@ class View:
             f"{contrast} {'the usual' if self._scope.is_mt else 'that'} above and below it"
         )
 
+    def investigation_text(self) -> str:
+        return self._veil.summary(self._scope.receivers)
+
     def sections(self) -> Plot:
         scope = self._scope
         axes_shown = (0,) if scope.is_line else (0, 1)
@@ -86,6 +94,7 @@ class View:
             place = [np.full(_SAMPLES, self._peak[0]), np.full(_SAMPLES, self._peak[1])]
             place[axis] = centres(edges)
             seabed = self._earth.seabed.depth_at(*to_frame(place[0], place[1], -scope.rotation))
+            investigated = self._veil.depth_at(*to_frame(place[0], place[1], -scope.rotation))
             depths = scope.depths(
                 seabed.min() - (0.15 * scope.knee if scope.knee else 0.03 * scope.reach), _SAMPLES + 1
             )
@@ -96,6 +105,7 @@ class View:
             bearing = (90 - scope.rotation - 90 * axis) % 360
             for panel, direction, name in zip(panels[:, axis], (1, 0), ("Vertical", "Horizontal"), strict=True):
                 panel.pcolormesh((edges - edges[0]) / 1000, depths, values[direction], norm=self._norm, cmap=_COLOURS)
+                self._veil.over_section(panel, (place[axis] - edges[0]) / 1000, investigated, depths[-1])
                 panel.plot((place[axis] - edges[0]) / 1000, seabed, color="k", linewidth=0.8)
                 panel.plot((receivers[axis][near] - edges[0]) / 1000, scope.receivers[near, 2], "kv", markersize=4)
                 if scope.is_mt:
@@ -109,13 +119,13 @@ class View:
             easting, northing = to_frame(place[0][0], place[1][0], -scope.rotation)
             panels[1, axis].set_xlabel(distance_label(easting, northing, bearing))
         colour_bar(figure, panels, ScalarMappable(self._norm, _COLOURS), "ohm m")
+        caption = "Sections through the strongest anomaly. Triangles are receivers; the black line is the seabed."
         if scope.is_mt:
-            return Plot(
-                figure,
+            caption = (
                 "Sections as deep as the MT data see, on a depth axis that is stretched near the top. They cut the "
-                "strongest anomaly at these depths. Triangles are stations; the line is the seabed or the ground.",
+                "strongest anomaly at these depths. Triangles are stations; the black line is the seabed or the ground."
             )
-        return Plot(figure, "Sections through the strongest anomaly. Triangles are receivers; the line is the seabed.")
+        return Plot(figure, caption + self._veil.caption)
 
     def slices(self) -> Plot | None:
         scope = self._scope
@@ -138,6 +148,7 @@ class View:
         for panel, depth in zip(panels.flat, depths, strict=True):
             values = self._rock(centres(x[0])[None], centres(y[:, 0])[:, None], np.array(depth))[self._direction]
             panel.pcolormesh(easting, northing, values, norm=self._norm, cmap=_COLOURS)
+            self._veil.over_map(panel, easting, northing, depth)
             panel.plot(
                 *scope.receivers[:, :2].T / 1000,
                 "v",
@@ -155,7 +166,8 @@ class View:
             panel.set_title(f"depth {depth:.0f} m")
             map_axes(panel)
         colour_bar(figure, panels, ScalarMappable(self._norm, _COLOURS), "ohm m")
-        return Plot(figure, f"Slices of {_DIRECTIONS[self._direction]} resistivity. Dashed lines mark the sections.")
+        caption = f"Slices of {_DIRECTIONS[self._direction]} resistivity. Dashed lines mark the sections."
+        return Plot(figure, caption + self._veil.caption)
 
 
 def _prominence(logs: np.ndarray, background: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from ..progress import counted
 from ..survey.csem import CsemData
 from ..survey.mt import MtData
 from . import csem_plots, fit, mt_curves, mt_symbols
-from .drawing import Plot
+from .drawing import Plot, three_digits
 from .model_plots import View
 from .pseudosections import pseudosections
 from .scope import Scope, csem_scope, mt_scope
@@ -113,18 +113,28 @@ def _read_part(predicted_path: Path, observed_path: Path | None) -> _Csem | _Mt:
 def _add_inversion(
     page: dict[str, Any], folder: RunFolder, record: dict[str, Any], parts: dict[str, _Csem | _Mt]
 ) -> None:
-    numbers = "iteration", "rms", "misfit", "smoothness", "solves", "seconds", *(f"rms_{kind}" for kind in parts)
-    history = read_table(folder.history, numbers).frame
+    # A run that an older release began has no values of these in its first rows.
+    optional = "robust_rms", "outliers", *fit.TERMS
+    numbers = "iteration", "rms", "solves", "seconds", *optional, *(f"rms_{kind}" for kind in parts)
+    history = read_table(folder.history, numbers, with_gaps=optional).frame
     kinds_with_rms = [kind for kind in parts if f"rms_{kind}" in history]
-    earth = read_model(folder.latest_model).earth
-    views = [View(earth, part.scope(earth)) for part in parts.values()]
+    model = read_model(folder.latest_model)
+    views = [View(model.earth, part.scope(model.earth), model.coverage) for part in parts.values()]
     last, facts = history.iloc[-1], page["facts"]
     page["outcome"] = record.get("outcome", "Not finished.")
     facts["RMS"] = _start_and_end(history["rms"])
+    if "robust_rms" in history:
+        facts["RMS without outliers"] = _start_and_end(history["robust_rms"].dropna())
+    if "outliers" in history:
+        facts["Outliers"] = f"{last['outliers']:,.0f} at the end"
     facts |= {f"RMS of {kind.upper()}": _start_and_end(history[f"rms_{kind}"]) for kind in kinds_with_rms}
+    terms = {label: last[term] for term, label in fit.TERMS.items() if term in history}
+    facts["Terms at the end"] = ", ".join(f"{label} {three_digits(value)}" for label, value in terms.items())
     facts["Work"] = f"{last['solves']:,.0f} solves in {last['seconds'] / 60:.1f} min"
     for label, view in zip(("Strongest anomaly", "Strongest at MT depths"), views, strict=False):
         facts[label] = view.anomaly_text()
+    if investigation := views[0].investigation_text():
+        facts["Depth of investigation"] = investigation
     page["sections"] = {
         "Convergence": _pictures([fit.convergence(history, kinds_with_rms, record.get("target_rms"))]),
         "Model": _pictures([plot for view in views for plot in (view.sections(), view.slices())]),
