@@ -1,8 +1,9 @@
 """Sensitivity and depth of investigation, from the sketch that an inversion already has.
 
 The depth is an absolute one, in the spirit of Christiansen and Auken (2012): it is the deepest top of a block of
-rock that the data would still notice. The block is as wide as its top is deep under the seabed, has no bottom,
-and differs from the model by a factor of e in both resistivities.
+rock that the data would still notice. The block reaches as far to each side as its top is under the seabed, has
+no bottom, and differs from the model by a factor of e in both resistivities. A narrower one would go unnoticed at
+every depth under a sparse 3D survey.
 """
 
 import numpy as np
@@ -13,13 +14,13 @@ from ..earth.grid import centres
 from ..modelling.sketch import Sketch, probes_for
 
 # A block is noticed if the changes of all data, each over its error, have this norm.
-_NOTICED_ERRORS = 3.0
+_NOTICED_ERRORS = 5.0
 # Each block that is tried has its top this much deeper than the one before.
 _DEPTH_STEP = 1.12
 # With fewer rows, a block's sum over them is too noisy, and the norms of its cells are added up instead.
 _FEWEST_ROWS = 16
 # That sum ignores cancellation, and that each datum sees only part of a block.
-_NORM_IN_SUM = 0.5
+_NORM_IN_SUM = 0.6
 
 
 def coverage(earth: Earth, sketch: Sketch, data_count: int, shot_count: int) -> Coverage | None:
@@ -71,12 +72,12 @@ def _block_effects(
     return burials_m, effects
 
 
-def _footprints(edges: np.ndarray, width_m: float) -> np.ndarray:
+def _footprints(edges: np.ndarray, reach_m: float) -> np.ndarray:
     """The share of each cell (columns) within a footprint about each cell's centre (rows)."""
-    if len(edges) == 2:
-        return np.ones((1, 1))  # the model cannot vary along this axis, so neither does a block
+    # No block is narrower than the model can be, so it fills the one cell across a line.
+    reach_m = max(reach_m, np.diff(edges).min() / 2)
     middles = centres(edges)[:, None]
-    return np.diff(edges.clip(middles - width_m / 2, middles + width_m / 2), axis=1) / np.diff(edges)
+    return np.diff(edges.clip(middles - reach_m, middles + reach_m), axis=1) / np.diff(edges)
 
 
 def _deepest_noticed(burials_m: np.ndarray, effects: np.ndarray) -> np.ndarray:
