@@ -29,3 +29,4 @@ benchmark: install
 	$(BIN)/python benchmarks/solver_speed.py
 	$(BIN)/python benchmarks/solver_memory.py
 	$(BIN)/python benchmarks/rank_scaling.py
+	$(BIN)/python benchmarks/term_cost.py

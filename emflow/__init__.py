@@ -6,9 +6,10 @@ from .io.data_files import read_data, write_data
 from .io.model_file import read_model, write_model
 from .job.examples import write_example
 from .job.forward import forward
-from .job.invert import InversionResult, invert
+from .job.invert import invert
 from .job.job import Job, read_job
 from .job.models import layered_model
+from .job.result import InversionResult
 from .modelling.simulation import Simulation
 from .report import write_report
 from .survey.csem import CsemData

@@ -47,6 +47,12 @@ def _ascending(pair: list[float]) -> list[float]:
     return pair
 
 
+def _not_negative(pair: list[float]) -> list[float]:
+    if pair[0] < 0:
+        raise ValueError(f"is {pair}, but should not go below 0.")
+    return pair
+
+
 def _file_name(name: Any) -> Any:
     name = fspath(name) if isinstance(name, PathLike) else name
     if isinstance(name, str) and re.fullmatch(r"[\d\s.,+-]*", name):
@@ -55,6 +61,7 @@ def _file_name(name: Any) -> Any:
 
 
 Range = Annotated[list[Annotated[float, Field(strict=True)]], AfterValidator(_ascending)]
+PositiveRange = Annotated[Range, AfterValidator(_not_negative)]
 Sides = Annotated[Range, AfterValidator(_far_for_infinite)]
 FileName = Annotated[str, BeforeValidator(_file_name)]
 Depth = Annotated[Finite | FileName, either("a depth in metres without quotation marks, or the name of a surface file")]
@@ -95,16 +102,6 @@ class SolverOptions(Options):
     tolerance: Annotated[Finite, Field(ge=1e-12, le=0.1)] = 1e-3
     max_iterations: Annotated[Count, Field(ge=1)] = 1000
     ranks_per_solve: Literal[1] = 1
-
-
-class InversionOptions(Options):
-    method: Literal["nlcg"] = "nlcg"
-    target_rms: Positive = 1.0
-    max_iterations: Count = 100
-    smoothness: Positive = 1.0
-    cell_width: Positive | None = None
-    cell_height: Positive | None = None
-    max_depth: Positive | None = None
 
 
 def _plain(value: Any) -> Any:

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import emflow
+from emflow.earth.grid import Grid
 
 EAST, NORTH = 612_345.0, 7_123_456.0
 PLACE = ("easting", "northing", "depth", "azimuth", "dip")
@@ -32,6 +33,11 @@ def row(frequency, source, receiver, field="E", /, **more):
 
 def survey(rows):
     return emflow.CsemData(pd.DataFrame(rows))
+
+
+def uneven_grid(cells, stretch):
+    edges = np.sinh(stretch * np.linspace(0, 1, cells + 1)) / np.sinh(stretch)
+    return Grid(600 + 2000 * edges, 5000 * edges, 8000 * edges)
 
 
 def predict(model, data, **options):

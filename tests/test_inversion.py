@@ -3,47 +3,21 @@ import pandas as pd
 import pytest
 
 import emflow
-from emflow.earth.grid import Grid, centres
 from emflow.earth.raster import on_grid
 from emflow.inversion.cells import inversion_grid
-from emflow.inversion.nlcg import Nlcg
-from emflow.inversion.optimiser import Objective, Point
+from emflow.inversion.options import InversionOptions
 from emflow.inversion.preconditioner import Preconditioner
-from emflow.inversion.smoothness import Smoothness
-from emflow.inversion.taylor import taylor_test
+from emflow.inversion.terms.reference import Reference
+from emflow.inversion.terms.rock import Rock
+from emflow.inversion.terms.smoothness import Smoothness
 from emflow.modelling.layout import Layout
 from emflow.modelling.sketch import Sketch
-from emflow.options import GridOptions, InversionOptions
+from emflow.options import GridOptions
 from emflow.survey.joint import rms, with_noise
-from helpers import EAST, NORTH, predict, row, survey, towed_line
+from helpers import EAST, NORTH, predict, row, survey, towed_line, uneven_grid
 
 START = emflow.layered_model(seabed=600, resistivity=1.0)
 QUICK = {"grid": {"refinement": 0.5}, "progress": False}
-
-
-def uneven_grid(cells, stretch):
-    edges = np.sinh(stretch * np.linspace(0, 1, cells + 1)) / np.sinh(stretch)
-    return Grid(600 + 2000 * edges, 5000 * edges, 8000 * edges)
-
-
-def test_the_penalty_of_a_smooth_field_does_not_depend_on_the_cells():
-    def penalty(grid):
-        z, y, x = np.meshgrid(*map(centres, grid.edges), indexing="ij")
-        field = np.cos(np.pi * (z - 600) / 2000) * np.cos(np.pi * y / 5000) * np.cos(np.pi * x / 8000)
-        return Smoothness(grid, np.zeros(grid.shape, bool), 0, 600, 8000).evaluate(np.stack([field, 2 * field]))[0]
-
-    assert penalty(uneven_grid(20, 0.01)) == pytest.approx(penalty(uneven_grid(45, 2.5)), rel=0.01)
-
-
-def test_smoothness_has_an_exact_gradient_and_ignores_the_sea():
-    rng, grid = np.random.default_rng(0), uneven_grid(6, 2)
-    fixed = np.zeros(grid.shape, bool)
-    fixed[:2, :, :3] = True
-    start, point, direction = rng.normal(size=(3, 2, *grid.shape))
-    term = Smoothness(grid, fixed, start, 600, 8000)
-    test = taylor_test(lambda p: term.evaluate(p)[0], point, *term.evaluate(point), direction)
-    assert test.slope == pytest.approx(2, abs=1e-6)
-    assert term.evaluate(start + 0.7 + 5 * fixed)[0] == pytest.approx(0, abs=1e-12)
 
 
 def test_the_preconditioner_inverts_the_sketch_and_the_smoothness():
@@ -54,46 +28,20 @@ def test_the_preconditioner_inverts_the_sketch_and_the_smoothness():
     change = rng.normal(size=rows.shape[1:])
     flat = rows.reshape(6, -1)
     curvature = (flat @ change.ravel() @ flat).reshape(change.shape)
-    smoothness = Smoothness(grid, earth.fixed, 0, 600, 8000)
-    curvature += weight * smoothness.hessian_product(change, change)
-    np.testing.assert_allclose(Preconditioner(smoothness).inverse(sketch, weight)(curvature), change, atol=0.02)
+    rock = Rock(grid, earth.fixed, 0, 600, 8000)
+    preconditioner, smoothness = Preconditioner(rock), Smoothness(rock).hessian(change)
+    plain = preconditioner.inverse(sketch, weight)
+    np.testing.assert_allclose(plain(curvature + weight * smoothness(change)), change, atol=0.02)
+
+    damping = Reference(rock, 0, 20 * rng.random(grid.shape)).hessian(change)
+    whole = curvature + weight * (smoothness(change) + damping(change))
+    refined = preconditioner.inverse_with(lambda v: weight * (smoothness(v) + damping(v)), plain, weight)
+    assert np.std(refined(whole) - change) < 0.3 < 3 < np.std(plain(whole) - change)
 
 
 def test_a_sketch_stays_within_its_memory():
     assert Sketch.memory_bytes(200_000, 100_000) == Sketch.memory_bytes(200_000, 1000) < 2**28
     assert Sketch.memory_bytes(10**7, 100_000) == 1.6e8
-
-
-def minimise(function, start, steps):
-    points = []
-
-    def evaluate(parameters):
-        points.append(Point(parameters, *function(parameters)))
-        return points[-1]
-
-    point, memory = evaluate(start), {}
-    for _ in range(steps):
-        memory = Nlcg().step(Objective(evaluate, lambda gradient: gradient), point, memory)
-        if memory is None:
-            break
-        assert points[-1].value < point.value
-        point = points[-1]
-    return point, len(points)
-
-
-def test_nlcg_is_conjugate_at_few_evaluations():
-    curvatures = np.linspace(1, 400, 200)
-    point, evaluations = minimise(lambda x: (x @ (curvatures * x) / 2, curvatures * x), np.full(200, 0.1), 70)
-    # Steepest descent would still have half of the slowest component.
-    assert abs(point.parameters).max() < 1e-3
-    assert evaluations < 100
-
-
-def test_nlcg_follows_a_curved_valley():
-    from scipy.optimize import rosen, rosen_der
-
-    point, _ = minimise(lambda x: (rosen(x), rosen_der(x)), np.array([-1.2, 1.0]), 150)
-    np.testing.assert_allclose(point.parameters, 1, atol=1e-2)
 
 
 def test_rms_is_one_for_known_noise():

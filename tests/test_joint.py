@@ -9,12 +9,14 @@ import emflow
 from emflow.earth.grid import Grid, centres
 from emflow.inversion.cells import inversion_grid
 from emflow.inversion.misfit import Misfit
+from emflow.inversion.options import InversionOptions
 from emflow.inversion.scales import Scales
-from emflow.inversion.smoothness import Smoothness
 from emflow.inversion.state import meets_target
+from emflow.inversion.terms.rock import Rock
+from emflow.inversion.terms.smoothness import Smoothness
 from emflow.modelling.layout import Layout
 from emflow.modelling.mt.shots import MtShot
-from emflow.options import GridOptions, InversionOptions
+from emflow.options import GridOptions
 from emflow.survey.joint import joined, rms
 from helpers import EAST, NORTH, needs_mpi, towed_line
 from mt_helpers import box, stations
@@ -148,7 +150,7 @@ def test_the_penalty_of_a_smooth_field_is_the_same_on_two_deep_grids(basement_da
         grid = Grid(600 + 1e2 * np.sinh(np.linspace(0, 8, cells)), NORTH + across, EAST + across)
         field = np.sin(np.log(centres(grid.depth_edges)))[:, None, None] + np.tanh(centres(across) / 4e3)
         fields = np.broadcast_to(field, (2, *grid.shape))
-        smoothness = Smoothness(scales.as_seen(grid), np.zeros(grid.shape, bool), 0 * fields, 600, scales.reach_m)
+        smoothness = Smoothness(Rock(scales.as_seen(grid), np.zeros(grid.shape, bool), 0 * fields, 600, scales.reach_m))
         return smoothness.evaluate(fields)[0]
 
     assert penalty(41) == pytest.approx(penalty(81), rel=0.03)

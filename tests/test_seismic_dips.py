@@ -248,6 +248,6 @@ def test_dips_are_saved_and_plotted(tmp_path, rows):
     assert saved.dip_azimuth.median() == pytest.approx(250, abs=1)
     assert (saved.dip.isnull() == (saved.coherence == 0)).all()
     assert saved.easting.mean() == pytest.approx(EAST)
-    plot_dips(dips, cube, tmp_path / "dips.png")
+    plot_dips(dips, tmp_path / "dips.png")
     picture = imread(tmp_path / "dips.png")
     assert (picture[..., 0] - picture[..., 2] > 0.6).mean() > 0.005

@@ -1,7 +1,5 @@
 """Seismic images as people write them, and those that must be refused."""
 
-import shutil
-
 import numpy as np
 import pytest
 import segyio
@@ -13,7 +11,7 @@ from emflow.earth.grid import Grid
 from emflow.errors import InputError
 from emflow.io.segy import write_segy
 from emflow.structure.cube import Line
-from emflow.structure.sampling import digest, values_on
+from emflow.structure.sampling import values_on
 from seismic_helpers import EAST, NORTH, bins, opened
 
 DEPTHS = 10.0 * np.arange(12)
@@ -310,11 +308,3 @@ def test_a_model_file_comes_back_on_its_own_cells(tmp_path):
     grid = Grid(*(saved[f"{axis}_edges"].to_numpy() for axis in ("depth", "northing", "easting")))
     values = values_on(opened(tmp_path / "model.nc", variable="resistivity_v"), grid)
     assert values == pytest.approx(saved.resistivity_v.to_numpy(), rel=1e-4)
-
-
-def test_the_digest_follows_the_content_and_not_the_name(segy, tmp_path):
-    copy = shutil.copy(segy(), tmp_path / "copy")
-    assert digest(opened(copy)) == digest(opened(segy())) != digest(opened(copy, first_depth=5))
-    with segyio.open(copy, "r+", ignore_geometry=True) as file:
-        file.trace[70] = file.trace[71]
-    assert digest(opened(copy)) != digest(opened(segy()))

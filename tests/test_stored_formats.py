@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import emflow
@@ -26,11 +27,11 @@ def test_the_report_can_be_written_again(stored):
 
 
 def test_the_run_resumes(stored):
-    before = (stored / "run/history.csv").read_text().splitlines()
+    before = pd.read_csv(stored / "run/history.csv")
     job = stored / "job.toml"
     job.write_text(job.read_text().replace("max_iterations = 1", "max_iterations = 2"))
     history = emflow.read_job(job).invert(stored / "run", progress=False).history
-    assert (stored / "run/history.csv").read_text().splitlines()[:3] == before
+    pd.testing.assert_frame_equal(pd.read_csv(stored / "run/history.csv")[before.columns][:2], before)
     assert history["rms"][2] < history["rms"][1]
 
 

@@ -20,6 +20,9 @@ app = typer.Typer(
 
 JobPath = Annotated[Path, typer.Argument(metavar="JOB", help="The job file, in TOML.")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
+RunPath = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of the job's inversion.")]
+Sides = Annotated[tuple[float, float] | None, typer.Option(metavar="FROM TO", help="The region's range, in metres.")]
+Horizon = Annotated[str | None, typer.Option(metavar="DEPTH_OR_SURFACE", help="A horizon that bounds the region.")]
 
 
 def _say(text: object) -> None:
@@ -74,8 +77,53 @@ def check(
 
 
 @app.command()
+def dips(job: JobPath, output: Output) -> None:
+    """Save and plot the dip field of a job's seismic guide."""
+    emflow.read_job(job).dips(output)
+
+
+@app.command()
+def point_spread(
+    job: JobPath,
+    run: RunPath,
+    at: Annotated[
+        tuple[float, float, float], typer.Option(metavar="EASTING NORTHING DEPTH", help="The place, in metres.")
+    ],
+) -> None:
+    """Show how an inversion would image a change at one place. It is saved and plotted in the run's folder."""
+    _say(emflow.read_job(job).result(run).point_spread(*at, output=run))
+
+
+@app.command()
+def hypothesis(
+    job: JobPath,
+    run: RunPath,
+    easting: Sides = None,
+    northing: Sides = None,
+    depth: Sides = None,
+    top: Horizon = None,
+    bottom: Horizon = None,
+    mask: Annotated[Path | None, typer.Option(metavar="FILE", help="A cube that is 1 in the region.")] = None,
+) -> None:
+    """Remove the anomaly in a region from an inversion's model, and report how much the fit suffers."""
+    result = emflow.read_job(job).result(run)
+    top_at, bottom_at = _level_or_file(top), _level_or_file(bottom)
+    _say(result.hypothesis(easting=easting, northing=northing, depth=depth, top=top_at, bottom=bottom_at, mask=mask))
+
+
+def _level_or_file(text: str | None) -> float | str | None:
+    try:
+        return float(text or "")
+    except ValueError:
+        return text
+
+
+@app.command()
 def example(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="'demo' (3D), 'line', or 'joint' (CSEM and MT).")],
+    name: Annotated[
+        str,
+        typer.Argument(metavar="NAME", help="demo (3D), line, joint (CSEM and MT), folded or flat (seismic guide)."),
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write it in.")],
 ) -> None:
     """Write a ready job, with synthetic data, to run and edit."""

@@ -10,7 +10,7 @@ from ..modelling.csem.grids import Paths
 from ..modelling.edges import has_sharp_sides, padded_both_ways, sharp_edges, spacing
 from ..modelling.layout import Layout
 from ..modelling.mt.plan import is_one_line
-from ..options import InversionOptions
+from .options import InversionOptions
 from .scales import SEEN_DEPTH, Scales
 
 # Lengths are shares of the longest offset.
@@ -132,5 +132,7 @@ def _depth_edges(
         demand(start, middle + _MT_SEEN * most, *for_mt)
     bottom = max(seen + _PADDING / 2 * scales.reach_m, middle + _MT_BOTTOM * most)
     tops = [stratum.top.level for stratum in earth.strata if stratum.top.level is not None]
+    sides = [side for region in options.fixed for side in (*(region.depth or ()), region.top, region.bottom)]
+    tops += [level for level in (*options.cuts, *sides) if isinstance(level, float)]
     top = min(seabeds.min(), under.min(), 0.0)
     return grading.edges(top, bottom, [*tops, *sharp_edges(earth, 0)], gap=0.15)

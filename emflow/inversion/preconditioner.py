@@ -3,27 +3,30 @@
 Y is a sketch of the Jacobian, D the mean sensitivity of each level, and L the smoothness. Sensitivity
 falls by orders of magnitude with depth, so a raw gradient would put everything at the seabed; this takes
 large smooth steps where the data are weak. D + weight · L is diagonal in a product of modes along the
-three axes, and the Woodbury identity adds Y.
+three axes, and the Woodbury identity adds Y. A few iterations of CG then put all the model's terms in the
+place of L; they cost no solves.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from ..earth.grid import centres
 from ..modelling.sketch import Sketch
-from .smoothness import ASPECT, CORRELATION, Smoothness
+from .linear import conjugate_gradients
+from .terms import Product
+from .terms.rock import ASPECT, CORRELATION, Rock
+from .terms.smoothness import Smoothness
 
 # D stands for what the sketch misses: this share of the lumped Hessian if it has no rows, less with more.
 _MISSED, _ROWS_TO_HALVE = 0.03, 4.0
 # D also resists changes finer than the data resolve: in depth, this share of the depth under the seabed.
 _RESOLUTION = 0.04
+_MOST_ITERATIONS, _ENOUGH = 60, 0.02
 
 
 class Preconditioner:
-    def __init__(self, smoothness: Smoothness) -> None:
-        grid = smoothness.grid
-        self._smoothness, self._volumes, self._depth_edges = smoothness, grid.volumes, grid.depth_edges
+    def __init__(self, rock: Rock) -> None:
+        grid, self._smoothness = rock.grid, Smoothness(rock).hessian(rock.start)
+        self._rock, self._volumes, self._depth_edges = rock, grid.volumes, grid.depth_edges
         self._width = min(np.diff(edges).min() for edges in grid.edges[1:])
         (roughness_y, self._modes_y), (roughness_x, self._modes_x) = (
             np.linalg.eigh(_roughness(edges)) for edges in grid.edges[1:]
@@ -34,11 +37,20 @@ class Preconditioner:
         """The smoothness weight at which the model can bend only over about `length_m` in depth."""
         return float(length_m * self._by_level(sketch) @ np.diff(self._depth_edges))
 
-    def inverse(self, sketch: Sketch, weight: float) -> Callable[[np.ndarray], np.ndarray]:
+    def inverse_with(self, penalty: Product, plain: Product, weight: float) -> Product:
+        """From `plain`, which is `inverse` at this weight, the same with another Hessian of the model's terms."""
+
+        def product(direction: np.ndarray, plain_product: np.ndarray) -> np.ndarray:
+            return plain_product + penalty(direction) - weight * self._smoothness(direction)
+
+        return lambda gradient: conjugate_gradients(product, plain, gradient, _MOST_ITERATIONS, _ENOUGH)
+
+    def inverse(self, sketch: Sketch, weight: float, pull: Product = np.asarray) -> Product:
+        """`pull` takes a row of the sketch from the model to the parameters."""
         missed = _MISSED / (1 + len(sketch.rows) / _ROWS_TO_HALVE) * self._by_level(sketch)
         modes_z, half = self._diagonalised(missed, weight)
         # Modes are orthonormal for values scaled by the root of each cell's volume.
-        scale = ~self._smoothness.fixed / np.sqrt(self._volumes)
+        scale = ~self._rock.fixed / np.sqrt(self._volumes)
         mixing = np.linalg.cholesky([[1, CORRELATION], [CORRELATION, 1]])
 
         def whiten(gradient: np.ndarray) -> np.ndarray:
@@ -51,7 +63,7 @@ class Preconditioner:
 
         rows = np.empty((len(sketch.rows), 2 * half.size))
         for white, row in zip(rows, sketch.rows, strict=True):
-            white[:] = whiten(row)
+            white[:] = whiten(pull(row))
         capacitance = np.linalg.inv(np.eye(len(rows)) + rows @ rows.T)
 
         def apply(gradient: np.ndarray) -> np.ndarray:
@@ -63,9 +75,9 @@ class Preconditioner:
     def _diagonalised(self, missed: np.ndarray, weight: float) -> tuple[np.ndarray, np.ndarray]:
         """The modes in depth of D + weight · L, and the inverse root of its spectrum."""
         depths = centres(self._depth_edges)
-        stiffness = 2 * weight * self._smoothness.stiffness(depths)
-        resolution = _RESOLUTION * (depths - self._smoothness.seabed_m).clip(0)
-        links = 2 * weight * self._smoothness.stiffness(self._depth_edges[1:-1]) + centres(missed * resolution**2)
+        stiffness = 2 * weight * self._rock.stiffness(depths)
+        resolution = _RESOLUTION * (depths - self._rock.seabed_m).clip(0)
+        links = 2 * weight * self._rock.stiffness(self._depth_edges[1:-1]) + centres(missed * resolution**2)
         vertical = np.diag(missed) + _roughness(self._depth_edges, links)
         root = np.sqrt(ASPECT**2 * stiffness + missed * (self._width + ASPECT * resolution) ** 2)
         curvatures, modes = np.linalg.eigh(vertical / root / root[:, None])

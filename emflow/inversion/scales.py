@@ -55,6 +55,15 @@ class Scales:
         positions = to_frame(self.places[:, 0], self.places[:, 1], rotation_deg)[axis]
         return float(positions.min()), float(positions.max())
 
+    def surveyed(self, grid: Grid) -> np.ndarray:
+        """The cells under the instruments, as deep as the data see."""
+        depth = max(SEEN_DEPTH * self.reach_m, self.mt_depths_m[1] if self.mt_depths_m else 0.0)
+        spans = (-np.inf, self.lowest_seabed_m + depth), *(self.span(axis, grid.rotation_deg) for axis in (1, 0))
+        z, y, x = (
+            (edges[1:] >= low) & (edges[:-1] <= high) for edges, (low, high) in zip(grid.edges, spans, strict=True)
+        )
+        return z[:, None, None] & y[:, None] & x
+
     def as_seen(self, grid: Grid) -> Grid:
         """The grid as the smoothness measures it. With MT, distance below and beside the survey is logarithmic.
 

@@ -21,6 +21,7 @@ def write_checkpoint(path: Path, grid: Grid, state: State) -> None:
 
     arrays = {name: getattr(state, name) for name in _ARRAYS} | dict(zip(_EDGES, grid.edges, strict=True))
     arrays |= {f"sketch/{name}": array for name, array in state.sketch._asdict().items()}
+    arrays |= {} if state.anchor is None else {"anchor": state.anchor}
     with replacing(path) as scratch, h5py.File(scratch, "w") as file:
         file.attrs.update(format="emflow checkpoint", format_version=FORMAT_VERSION, rotation_deg=grid.rotation_deg)
         file["course"] = json.dumps(
@@ -53,6 +54,7 @@ def read_checkpoint(path: Path) -> tuple[Grid, State]:
                 history=tuple(course["history"]),
                 stages=tuple(course["stages"]),
                 stalled=course["stalled"],
+                anchor=file["anchor"][()] if "anchor" in file else None,
             )
             return Grid(depth_edges, y_edges, x_edges, float(file.attrs["rotation_deg"])), state
     except (OSError, KeyError, json.JSONDecodeError):

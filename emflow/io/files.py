@@ -1,6 +1,7 @@
 """Reading and writing whole files, with failures that explain themselves."""
 
 import codecs
+import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ from ..errors import EmflowError, InputError
 
 PathLike = str | os.PathLike[str]
 
+_DIGESTED_PIECES, _PIECE_BYTES = 1024, 2**20
 # UTF-32 first, since its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,6 +19,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def resolved(name: str, folder: Path) -> Path:
+    """A path in a job, which may have been typed on Windows."""
+    path = folder / Path(name).expanduser()
+    return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
@@ -62,6 +70,26 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot make the output folder ({error.strerror}). Choose another.") from None
+    return Path(path)
+
+
+def content_digest(path: Path) -> str:
+    """Of a file's bytes; of a large file, of its size and of pieces spread all over it."""
+    read_bytes(path, 1)  # explains a file that cannot be read
+    size = path.stat().st_size
+    digest = hashlib.sha256(str(size).encode())
+    with path.open("rb") as file:
+        for start in range(0, size, max(size // _DIGESTED_PIECES, _PIECE_BYTES)):
+            file.seek(start)
+            digest.update(file.read(_PIECE_BYTES))
+    return digest.hexdigest()
 
 
 def write_text(path: Path, text: str) -> None:

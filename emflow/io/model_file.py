@@ -16,8 +16,8 @@ from ..earth.raster import interpolated
 from ..earth.surface import Surface
 from ..errors import InputError
 from ..progress import log
-from .files import PathLike, replacing, require_known_version
-from .netcdf import load_dataset
+from .files import PathLike, require_known_version
+from .netcdf import load_dataset, write_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -70,9 +70,7 @@ def write_model(model: Model, path: PathLike, *, job: str = "") -> None:
             dataset.coords[name] = name, edges, _METRES
         dataset.attrs["turned_deg"] = own.grid.rotation_deg
     large = (name for name in (*_RESISTIVITIES, "fixed", "sensitivity") if name in dataset)
-    encoding = {name: {"zlib": True, "complevel": 1} for name in large}
-    with replacing(Path(path)) as scratch:
-        dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    write_dataset(dataset, Path(path), packed=large)
 
 
 def read_model(path: PathLike) -> Model:

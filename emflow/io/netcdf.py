@@ -1,12 +1,12 @@
-"""Opening netCDF files of either generation."""
+"""Opening netCDF files of either generation, and writing them."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from ..errors import InputError
-from .files import read_bytes
+from .files import read_bytes, replacing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,3 +41,17 @@ def opened_dataset(path: Path) -> Iterator["xr.Dataset"]:
         raise
     except (OSError, ValueError, KeyError, IndexError, TypeError) as error:
         raise InputError(f"{path}: the netCDF file is damaged or cut short ({error}). Copy or save it again.") from None
+
+
+def has_variable(path: Path, name: str) -> bool:
+    if not is_netcdf(path):
+        return False
+    with opened_dataset(path) as dataset:
+        return name in dataset
+
+
+def write_dataset(dataset: "xr.Dataset", path: Path, packed: Iterable[Hashable] = ()) -> None:
+    """As netCDF-4, with the variables in `packed` compressed."""
+    encoding = {name: {"zlib": True, "complevel": 1} for name in packed}
+    with replacing(path) as scratch:
+        dataset.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .files import PathLike, read_text, require_known_version, write_text
+from .files import PathLike, make_folder, read_text, require_known_version, write_text
 
 # The version of the record, of history.csv, and of the folder's layout.
 FORMAT_VERSION = 1
@@ -46,12 +46,7 @@ class RunFolder:
     def claim(self, command: str, fingerprint: str, job: str) -> None:
         """Make the folder this job's, unless that would overwrite anything else."""
         self.require_free(command, fingerprint)
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"{self.path}: cannot make the output folder ({error.strerror}). Choose another."
-            ) from None
+        make_folder(self.path)
         self._lock()
         self.require_free(command, fingerprint)  # a run may have ended in between
         record = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..earth.surface import Surface
 from ..errors import InputError
-from .files import read_text
+from .files import read_text, resolved
 from .netcdf import is_netcdf, load_dataset
 from .tables import read_table
 
@@ -18,6 +18,11 @@ _DEEPEST = 1e6
 
 def read_surface(path: Path) -> Surface:
     return _read_grid(path) if is_netcdf(path) else _read_columns(path)
+
+
+def surface_at(depth: float | str, folder: Path) -> Surface:
+    """A level in metres, or a file as a job in `folder` names it."""
+    return read_surface(resolved(depth, folder)) if isinstance(depth, str) else Surface.flat(depth)
 
 
 def _read_columns(path: Path) -> Surface:

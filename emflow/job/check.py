@@ -1,18 +1,22 @@
 """Checking a job without running it: what it will cost, and whether its gradient is exact."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ..earth.model import Model
 from ..errors import InputError
+from ..inversion.constraints import limits
 from ..inversion.misfit import Misfit
+from ..inversion.options import InversionOptions
 from ..inversion.problem import Problem
 from ..inversion.taylor import TaylorTest, taylor_test
+from ..io.cubes import open_cube
 from ..modelling.cost import gibibytes
 from ..modelling.em import EmPhysics
 from ..modelling.layout import Layout
-from ..options import GridOptions, InversionOptions, SolverOptions
+from ..options import GridOptions, SolverOptions
 from ..parallel import world
 from ..progress import counted, duration, log
 from ..survey.csem import CsemData
@@ -20,6 +24,7 @@ from ..survey.joint import Data
 from ..survey.mt import MtData
 from .forward import plan_forward
 from .invert import describe_cells
+from .priors import read_priors
 from .running import summary
 
 # An iteration takes about this many gradients' solves, with its line search and its share of the sketches.
@@ -45,6 +50,7 @@ class Estimate:
 
 
 def estimate(model: Model, data: Data, grid: GridOptions, solver: SolverOptions, options: InversionOptions) -> Estimate:
+    limits(options)
     physics, cost = plan_forward(model, data, grid, solver)
     seconds = cost.seconds()
     lines = [summary(physics, cost, "for a forward run"), *_grids(physics)]
@@ -55,7 +61,11 @@ def estimate(model: Model, data: Data, grid: GridOptions, solver: SolverOptions,
         problem = Problem.set_up(model.earth, layout, solver, options)
     except InputError as error:
         lines.append(f"The job is fit for a forward run, but cannot be inverted: {error}")
+        for cube in filter(None, (options.guide, options.property)):
+            open_cube(Path(cube.file), cube)
     else:
+        if world().is_root:
+            read_priors(problem)
         each = _GRADIENTS_IN_ITERATION * problem.cost.seconds()
         iterations = min(_TYPICAL_ITERATIONS, options.max_iterations)
         lines.append(describe_cells(problem))
@@ -105,7 +115,8 @@ def check_gradient(
         log.info("The table lacks values or errors, or is fitted exactly, so the test fits made-up values.")
         errors = np.concatenate([_plausible_errors(part) for part in data.with_values(predicted).parts])
         data = data.with_values(predicted + 4 * errors * np.exp(1j * np.angle(predicted)), errors)
-    misfit = Misfit(physics, problem.earth, data.with_values(data.values, np.where(tested, data.errors, np.inf)))
+    data = data.with_values(data.values, np.where(tested, data.errors, np.inf))
+    misfit = Misfit(physics, problem.earth, data, options.misfit == "huber")
     value, gradient = misfit.evaluate(point)
     # Signed like the gradient, so that an error in it cannot cancel out, and rough, so that each cell counts.
     direction = np.sign(gradient) * np.random.default_rng(0).uniform(-0.5, 1, point.shape)

@@ -17,6 +17,7 @@ from ..parallel import world
 from ..progress import log, shown
 from ..survey.csem import CsemData
 from ..survey.mt import COMPONENTS, POSITION, MtData
+from .folds import Folds, write_fine_cells
 from .job import read_job
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -38,10 +39,12 @@ class _Survey:
     frequencies_hz: tuple[float, ...]
     offsets: tuple[float, float]
     mt_frequencies_hz: tuple[float, ...] = ()
+    folds: Folds | None = None
 
     @property
     def files(self) -> tuple[str, ...]:
-        return *_JOBS, "seabed.xyz", *_TABLES["csem"], *(_TABLES["mt"] if self.mt_frequencies_hz else ())
+        stations = _TABLES["mt"] if self.mt_frequencies_hz else ()
+        return *_JOBS, "seabed.xyz", *_TABLES["csem"], *stations, *(self.folds.files if self.folds else ())
 
 
 EXAMPLES = {
@@ -51,11 +54,18 @@ EXAMPLES = {
         *(90.0, (0.0,), tuple(range(-4500, 4501, 1500)), (0.25, 0.75), (1200.0, 7000.0)),
         mt_frequencies_hz=(0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5),
     ),
+    **{
+        name: _Survey(90.0, (0.0,), tuple(range(-3750, 3751, 1500)), (0.25, 1.0), (1200.0, 7000.0), folds=Folds(height))
+        for name, height in (("folded", 250.0), ("flat", 0.0))
+    },
 }
 
 
 def write_example(name: str, folder: PathLike, *, progress: bool = True) -> Path:
-    """Write the example "demo" (a 3D survey), "line" or "joint" (CSEM and MT), and return the path of its job."""
+    """Write an example, and return the path of its job.
+
+    They are "demo" (a 3D survey), "line", "joint" (CSEM and MT), and "folded" and "flat" (with a seismic guide).
+    """
     folder = Path(folder)
     if name not in EXAMPLES:
         raise InputError(f"there is no example called '{name}'. Choose from: {', '.join(EXAMPLES)}.")
@@ -87,8 +97,9 @@ def _scratch_in(folder: Path, files: tuple[str, ...]) -> Path:
 
 
 def _write_inputs(name: str, folder: Path) -> None:
+    folds = EXAMPLES[name].folds
     for job in _JOBS:
-        shutil.copyfile(_TEMPLATES / name / job, folder / job)
+        shutil.copyfile(_TEMPLATES / ("folded" if folds else name) / job, folder / job)
     east, north = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-12e3, 12e3, 13)] * 2))
     points = zip(_ORIGIN[0] + east, _ORIGIN[1] + north, _seabed(east, north), strict=True)
     write_text(
@@ -99,6 +110,10 @@ def _write_inputs(name: str, folder: Path) -> None:
     write_data(towed, folder / _TABLES["csem"][0])
     if frequencies := EXAMPLES[name].mt_frequencies_hz:
         write_data(_stations(towed, frequencies), folder / _TABLES["mt"][0])
+    if folds:
+        folds.write_horizons(folder, _ORIGIN)
+        folds.write_images(folder, _ORIGIN, lambda east: _seabed(east, 0 * east))
+        write_fine_cells(read_job(folder / "truth.toml").model, folder, _ORIGIN)
 
 
 def _seabed(east: np.ndarray, north: np.ndarray) -> np.ndarray:

@@ -2,13 +2,16 @@
 
 import hashlib
 import json
+from pathlib import Path
 
 import numpy as np
 
 from ..earth.earth import Earth
+from ..io.files import content_digest
 from ..options import Options
 from ..survey.csem import CsemData
 from ..survey.joint import Data
+from .priors import with_files
 
 # Limits that only decide when a run ends, so that a run can be given more.
 _LIMITS = {"max_iterations"}
@@ -27,5 +30,6 @@ def fingerprint(earth: Earth, data: Data, *options: Options) -> str:
         digest.update(np.ascontiguousarray(array, "<f8").data)
     # Without the defaults, so that keys added by a later release change nothing.
     settings = [table.model_dump(exclude_defaults=True, exclude=_LIMITS) for table in options]
+    settings = with_files(settings, lambda name: content_digest(Path(name)))
     digest.update(json.dumps(settings, sort_keys=True).encode())
     return digest.hexdigest()

@@ -1,47 +1,31 @@
 """An inversion run: resuming, progress, and results."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..earth.coverage import Coverage
-from ..earth.grid import Grid
-from ..earth.model import Model, require_model
-from ..earth.raster import facing_north, interpolated_coverage
+from ..earth.model import Model
+from ..inversion.options import InversionOptions
 from ..inversion.problem import Problem
-from ..inversion.sensitivity import coverage
-from ..inversion.state import State, meets_target, rms_of_kinds
-from ..io.checkpoint import read_checkpoint, write_checkpoint
+from ..inversion.state import State, judged_rms, meets_target, rms_of_kinds
+from ..io.checkpoint import write_checkpoint
 from ..io.data_files import write_data
 from ..io.files import PathLike
 from ..io.model_file import write_model
 from ..io.run_folder import RunFolder
 from ..io.tables import write_table
-from ..modelling.layout import Layout
-from ..options import GridOptions, InversionOptions, SolverOptions
 from ..parallel import world
 from ..progress import counted, duration, log
 from ..report import write_report
-from ..survey.joint import Data, joined
-from .fingerprint import fingerprint
+from ..survey.joint import Data
+from .extra_files import save_dips
+from .opened import Opened
+from .result import InversionResult, Snapshot, result_of
 from .running import rms_text, running, summary
 
 # Iterations over which the rate of progress is judged.
 _RECENT = 6
-
-
-@dataclass(frozen=True)
-class InversionResult:
-    model: Model
-    # The inverted rows, with the model's values and the errors that were used.
-    predicted: Data
-    # One row an iteration, as in history.csv.
-    history: pd.DataFrame
-    rms: float
-    reached_target: bool
 
 
 def invert(
@@ -61,40 +45,44 @@ def invert(
     `target_rms`, are arguments of their own. With `output`, each iteration is written to that folder and
     a second call resumes from it; `job` is kept there as text to say what made it.
     """
-    require_model(start)
-    given, ranks = joined(data), world()
-    grid_options, solver_options = GridOptions.parse(grid, "grid"), SolverOptions.parse(solver, "solver")
-    options = InversionOptions.parse(inversion, "invert")
-    folder = None if output is None else RunFolder(output)
+    ranks, folder = world(), None if output is None else RunFolder(output)
     with running(progress) as run:
-        rows = given.measured()
-        layout = ranks.together(lambda: Layout(start.earth, rows, grid_options))
-        identity = fingerprint(start.earth, rows, grid_options, solver_options, options)
-        saved: list[State] = []
-        cells = ranks.on_root(lambda: _resume(folder, identity, saved)) if folder else None
-        problem = ranks.together(lambda: Problem.set_up(start.earth, layout, solver_options, options, cells))
+        opened = Opened(start, data, folder, grid, solver, inversion)
+        problem, options = opened.problem, opened.problem.options
         if folder:
-            run.claim(folder, "invert", identity, job)
+            run.claim(folder, "invert", opened.identity, job)
         log.info("%s", summary(problem.physics, problem.cost, "for a gradient"))
         log.info("%s", describe_cells(problem))
 
-        def on_state(state: State) -> None:
+        def record(state: State) -> None:
             if folder:
                 write_checkpoint(folder.checkpoint, problem.earth.rock.grid, state)
-                result = _result(problem, state.parameters, state.predicted, state.history, _coverage(problem, state))
-                _write(result, rows, folder, job)
+                _write(result_of(problem, Snapshot.of(problem, opened.priors, state)), problem.data, folder, job)
                 folder.note(
                     outcome=f"Not finished: RMS {_rms(state)} after {counted(state.iteration, 'iteration')}.",
                     target_rms=options.target_rms,
                 )
             log.info("%s", _progress(state, options))
 
-        state = problem.solve(lambda: saved.pop() if saved else None, on_state)
+        def steer() -> State:
+            driver, state = problem.driver(opened.priors), opened.take_state()
+            if folder and opened.priors.dips:
+                save_dips(opened.priors.dips, folder.path)
+            if state:
+                log.info("Resuming after iteration %d.", state.iteration)
+            state = state or driver.start()
+            record(state)
+            while not driver.is_done(state):
+                state = driver.advance(state)
+                record(state)
+            return state
+
+        state = problem.served.run(steer)
         outcome = ranks.on_root(lambda: _conclude(state, options, folder))
         log.info("%s", outcome)
         if folder:
             log.info("The results are in %s; open %s.", folder.path, folder.report)
-    return _on_every_rank(problem, state)
+    return opened.result(state)
 
 
 def describe_cells(problem: Problem) -> str:
@@ -108,19 +96,14 @@ def describe_cells(problem: Problem) -> str:
     )
 
 
-def _resume(folder: RunFolder, identity: str, saved: list[State]) -> Grid | None:
-    """The cells of any checkpoint. Its state goes into `saved`, since that stays on the root."""
-    folder.require_free("invert", identity)
-    if not folder.checkpoint.exists():
-        return None
-    cells, state = read_checkpoint(folder.checkpoint)
-    saved.append(state)
-    log.info("Resuming after iteration %d.", state.iteration)
-    return cells
-
-
 def _rms(state: State) -> str:
-    return rms_text(state.rms, rms_of_kinds(state.history[-1]))
+    now = state.history[-1]
+    text = rms_text(state.rms, rms_of_kinds(now))
+    return (
+        f"{text} without {counted(int(now['outliers']), 'outlier')} ({now['rms']:.3f} with)"
+        if now.get("outliers")
+        else text
+    )
 
 
 def _progress(state: State, options: InversionOptions) -> str:
@@ -130,7 +113,7 @@ def _progress(state: State, options: InversionOptions) -> str:
     if done == 0 or allowed <= 0 or state.rms <= options.target_rms or state.stalled:
         return line
     each = (now["seconds"] - then["seconds"]) / done
-    rate = max(np.log(then["rms"] / state.rms) / done, 1e-9)
+    rate = max(np.log(judged_rms(then) / state.rms) / done, 1e-9)
     likely = min(np.ceil(np.log(state.rms / options.target_rms) / rate), allowed)
     return f"{line}; about {duration(likely * each)} left at this rate, {duration(allowed * each)} at most"
 
@@ -142,33 +125,14 @@ def _conclude(state: State | None, options: InversionOptions, folder: RunFolder 
     if meets_target(state.history[-1], options.target_rms):
         outcome = f"Reached the target RMS of {options.target_rms:g}: {standing}."
     elif state.stalled:
-        outcome += "a rougher model no longer fits much better. Look for outliers, or errors that are too small."
+        outcome += "a rougher model no longer fits much better. Look for errors that are too small, or tight priors"
+        outcome += "." if options.misfit == "huber" else '; against outliers, set [inversion] misfit = "huber".'
     else:
         outcome += "that is the limit. Raise [inversion] 'max_iterations' and run again to go on."
     if folder:
         folder.finish(outcome)
         write_report(folder.path)
     return outcome
-
-
-def _coverage(problem: Problem, state: State | None) -> Coverage | None:
-    assert state is not None
-    return coverage(problem.earth, state.sketch, len(problem.data), problem.physics.shot_count)
-
-
-def _result(
-    problem: Problem,
-    parameters: np.ndarray,
-    predicted: np.ndarray,
-    history: Sequence[dict[str, float]],
-    seen: Coverage | None,
-) -> InversionResult:
-    earth, rms = problem.misfit.earth(parameters), history[-1]["rms"]
-    north = facing_north(earth)
-    seen = seen and interpolated_coverage(seen, earth, north)
-    model = Model(north, earth if earth.rock.grid.rotation_deg else None, seen)
-    table, reached = pd.DataFrame(history), meets_target(history[-1], problem.options.target_rms)
-    return InversionResult(model, problem.data.with_values(predicted), table, rms, reached)
 
 
 def _write(result: InversionResult, observed: Data, folder: RunFolder, job: str) -> None:
@@ -179,12 +143,3 @@ def _write(result: InversionResult, observed: Data, folder: RunFolder, job: str)
     write_table(folder.history, result.history)
     for part in result.predicted.parts:
         write_data(part, folder.unfinished_predicted[part.kind])
-
-
-def _on_every_rank(problem: Problem, state: State | None) -> InversionResult:
-    parameters = np.ascontiguousarray(state.parameters if state else problem.start)
-    predicted = state.predicted if state else np.empty(len(problem.data), complex)
-    for array in (parameters, predicted):
-        world().broadcast(array)
-    seen = world().on_root(lambda: _coverage(problem, state))
-    return _result(problem, parameters, predicted, world().from_root(state.history if state else ()), seen)

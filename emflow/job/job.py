@@ -2,21 +2,34 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ..earth.raster import on_grid
 from ..errors import InputError
+from ..inversion.cells import inversion_grid
+from ..inversion.options import InversionOptions
+from ..inversion.scales import Scales
 from ..inversion.taylor import TaylorTest
 from ..io.data_files import read_data
-from ..io.files import PathLike, read_text
+from ..io.dip_file import dips_dataset
+from ..io.files import PathLike, read_text, resolved
+from ..modelling.layout import Layout
 from ..parallel import world
 from ..progress import shown
 from ..survey.joint import Data, JointData, joined, keys_for
 from ..survey.keys import OWN_KEYS, ErrorFloors, Selection
 from .check import Estimate, check_gradient, estimate
+from .extra_files import save_dips
 from .forward import forward
-from .invert import InversionResult, invert
-from .models import build_model, resolved
+from .invert import invert
+from .models import build_model
+from .opened import stored_result
+from .priors import read_dips, with_files
+from .result import InversionResult
 from .schema import DataTable, JobFile
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Job:
@@ -29,6 +42,8 @@ class Job:
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{path}: it is not valid TOML: {error}. {_toml_cure(self._text)}") from None
         self._file = JobFile.parse(keys, str(path))
+        inversion = with_files(self._file.inversion.model_dump(), lambda name: str(resolved(name, path.parent)))
+        self._path, self._inversion = path, InversionOptions.parse(inversion, str(path))
         self.model = build_model(self._file.model, path.parent)
         self.data = joined([_read_selected(table, path.parent) for table in self._file.data])
 
@@ -45,8 +60,30 @@ class Job:
 
     def invert(self, output: PathLike | None = None, *, progress: bool = True) -> InversionResult:
         """As `emflow invert`."""
-        inversion = self._file.inversion.model_dump()
+        inversion = self._inversion.model_dump()
         return invert(self.model, self.data, output=output, progress=progress, **self._shared, **inversion)
+
+    def result(self, run: PathLike) -> InversionResult:
+        """What this job's inversion has left in the folder `run`, finished or not, without solving anything."""
+        tables = self._file.grid, self._file.solver, self._inversion
+        return stored_result(self.model, self.data, run, *(table.model_dump() for table in tables))
+
+    def dips(self, output: PathLike | None = None, *, progress: bool = True) -> "xr.Dataset":
+        """The dip field of the guide, on the inversion's cells. As `emflow dips`."""
+        guide, earth = self._inversion.guide, self.model.earth
+        if guide is None:
+            raise InputError(f'{self._path}: it has no guide. Add guide = {{ file = "seismic.sgy" }} to [inversion].')
+
+        def find() -> "xr.Dataset":
+            layout = Layout(earth, self.data.measured() if self.data.is_measured else self.data, self._file.grid)
+            cells = inversion_grid(earth, layout, self._inversion)
+            dips = read_dips(guide, on_grid(earth, cells), Scales.of(earth, layout))
+            if output is not None:
+                save_dips(dips, output)
+            return dips_dataset(dips)
+
+        with shown(progress and world().is_root):
+            return world().on_root(find)
 
     @property
     def _shared(self) -> dict[str, Any]:
@@ -56,13 +93,13 @@ class Job:
     def check(self, *, progress: bool = True) -> Estimate:
         """As `emflow check`."""
         with shown(progress and world().is_root):
-            tables = self._file.grid, self._file.solver, self._file.inversion
+            tables = self._file.grid, self._file.solver, self._inversion
             return world().together(lambda: estimate(self.model, self.data, *tables))
 
     def check_gradient(self, *, progress: bool = True) -> TaylorTest:
         """As `emflow check --gradient`."""
         with shown(progress and world().is_root):
-            return check_gradient(self.model, self.data, self._file.grid, self._file.solver, self._file.inversion)
+            return check_gradient(self.model, self.data, self._file.grid, self._file.solver, self._inversion)
 
 
 def read_job(path: PathLike) -> Job:

@@ -10,12 +10,11 @@ from ..earth.cells import Box, Cells, Sea
 from ..earth.earth import Earth, Stratum
 from ..earth.from_cells import DEFAULT_SEA_RESISTIVITY, with_sea, with_seabed
 from ..earth.model import Model
-from ..earth.surface import Surface
 from ..errors import InputError
-from ..io.files import PathLike
+from ..io.files import PathLike, resolved
 from ..io.model_file import read_model
 from ..io.sea_table import checked_sea, read_sea
-from ..io.surface_file import read_surface
+from ..io.surface_file import surface_at
 from ..progress import log
 from .schema import ModelTable, SeaLayers
 
@@ -36,21 +35,12 @@ def layered_model(
     return build_model(table, Path())
 
 
-def resolved(name: str, folder: Path) -> Path:
-    """A path in a job, which may have been typed on Windows."""
-    path = folder / Path(name).expanduser()
-    return path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
-
-
 def build_model(table: ModelTable, folder: Path) -> Model:
-    def surface(depth: float | str) -> Surface:
-        return read_surface(resolved(depth, folder)) if isinstance(depth, str) else Surface.flat(depth)
-
     if table.file is None:
-        seabed = surface(table.seabed or 0.0)
+        seabed = surface_at(table.seabed or 0.0, folder)
         sea = _sea(table.sea_resistivity or DEFAULT_SEA_RESISTIVITY, folder)
         strata = (
-            Stratum(seabed if layer.top is None else surface(layer.top), Cells.uniform(*layer.pair))
+            Stratum(seabed if layer.top is None else surface_at(layer.top, folder), Cells.uniform(*layer.pair))
             for layer in table.layers
         )
         earth = Earth(seabed, tuple(strata), sea, sea.under_air())
@@ -67,7 +57,7 @@ def build_model(table: ModelTable, folder: Path) -> Model:
             return stored
         earth = stored.earth
         if table.seabed is not None:
-            earth = with_seabed(earth, surface(table.seabed))
+            earth = with_seabed(earth, surface_at(table.seabed, folder))
         if table.sea_resistivity is not None:
             earth = with_sea(earth, _sea(table.sea_resistivity, folder))
         if earth.whole:

@@ -4,12 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from ..inversion.options import InversionOptions
 from ..options import (
     Depth,
     FileName,
     Finite,
     GridOptions,
-    InversionOptions,
     Options,
     Positive,
     Sides,

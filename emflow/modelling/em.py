@@ -66,8 +66,7 @@ class EmPhysics:
         change, spread = np.zeros(len(self.layout.data), complex), earth.spread(log_change)
 
         def run(space: Workspace) -> None:
-            on_edges = space.upscaling.tangent(spread)
-            on_edges[: space.upscaling.first_rock_level] = 0
+            on_edges = _on_edges(space, spread)
             for rows, solve in self._shots(space):
                 change[rows] = solve().tangent(on_edges)
 
@@ -100,6 +99,25 @@ class EmPhysics:
         self._each_task(earth, run, "gradient", predicted, gradient, *(sketch or ()))
         return PullBack(predicted, earth.gather(gradient), sketch)
 
+    def normal_product(
+        self, earth: Earth, log_change: np.ndarray, scales: Weigh, tolerance: float | None = None
+    ) -> np.ndarray:
+        product, spread = np.zeros(log_change.shape), earth.spread(log_change)
+        options = self.options.model_copy(update={"tolerance": max(self.options.tolerance, tolerance or 0.0)})
+
+        def pulled(rows: np.ndarray, shot: Shot, change: np.ndarray) -> np.ndarray:
+            weights = abs(scales(rows, shot.predicted)) ** 2 * shot.tangent(change)
+            return shot.adjoint(weights, options.tolerance).real
+
+        def run(space: Workspace) -> None:
+            change, on_edges = _on_edges(space, spread), np.zeros_like(space.upscaling.conductivity)
+            for rows, solve in self._shots(space):
+                on_edges += pulled(rows, solve(), change)
+            product[:] += space.upscaling.adjoint(on_edges)
+
+        self._each_task(earth, run, "Hessian product", product, options=options)
+        return earth.gather(product)
+
     def _rows(self, task: Task) -> list[np.ndarray]:
         """Of each shot, among the rows of all kinds."""
         return [rows + self._first_rows[task.kind] for rows in task.shots]
@@ -108,11 +126,18 @@ class EmPhysics:
         """Each is solved on demand, so that no two shots' fields are held at once."""
         return zip(self._rows(space.task), (partial(space.shot, rows) for rows in space.task.shots), strict=True)
 
-    def _each_task(self, earth: Earth, run: Callable[[Workspace], None], label: str, *sums: np.ndarray) -> None:
+    def _each_task(
+        self,
+        earth: Earth,
+        run: Callable[[Workspace], None],
+        label: str,
+        *sums: np.ndarray,
+        options: SolverOptions | None = None,
+    ) -> None:
         counts = np.zeros(2)
 
         def work(task: int, attend: Callable[[], None]) -> None:
-            space = self.layout.workspace(earth, self.tasks[task], self.options, attend)
+            space = self.layout.workspace(earth, self.tasks[task], options or self.options, attend)
             run(space)
             counts[:] += space.solves, space.iterations
 
@@ -122,3 +147,10 @@ class EmPhysics:
             world().add_up(array)
         self.solves += int(counts[0])
         self.iterations += int(counts[1])
+
+
+def _on_edges(space: Workspace, log_change: np.ndarray) -> np.ndarray:
+    """The change of each edge's conductivity in the rock."""
+    change = space.upscaling.tangent(log_change)
+    change[: space.upscaling.first_rock_level] = 0
+    return change

@@ -33,3 +33,9 @@ class Physics(Protocol):
     def pull_back(self, earth: Earth, weigh: Weigh, scales: Weigh | None = None) -> PullBack:
         """The data and Re(Jᴴw) from one pass; with `scales`, also a sketch of J with its rows so scaled."""
         ...
+
+    def normal_product(
+        self, earth: Earth, log_change: np.ndarray, scales: Weigh, tolerance: float | None = None
+    ) -> np.ndarray:
+        """Re(JᴴJ v) from one pass, with the rows of J so scaled. `tolerance` may loosen its solves."""
+        ...

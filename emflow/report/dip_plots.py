@@ -27,9 +27,9 @@ class _Section(NamedTuple):
     columns: np.ndarray
 
 
-def plot_dips(dips: Dips, cube: Cube, path: PathLike) -> None:
+def plot_dips(dips: Dips, path: PathLike) -> None:
     """Save a PNG of a line's section, or of two sections through a cube with maps of its dip and coherence."""
-    plan, grid = cube.plan, dips.grid
+    cube, plan, grid = dips.image, dips.image.plan, dips.grid
     levels = cube.depths.covering(*grid.depth_edges[[0, -1]])
     sections = [_along_line(plan, dips)] if isinstance(plan, Line) else _through_cube(plan, dips)
     sections = [section for section in sections if len(section.points) > 1]

@@ -1,6 +1,5 @@
 """An image or a property on traces: where its samples lie, and how to read a block of them."""
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ import numpy as np
 BLOCK_SAMPLES = 2_000_000
 # Blocks are filtered by dense matrices, whose cost for each sample grows with the side.
 _SHORTEST_SIDE, _LONGEST_SIDE = 12, 128
-_DIGESTED_SAMPLES = 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,19 +132,3 @@ class Cube(ABC):
             f"{self.plan}; {len(depths):,} samples, {depths.spacing:.4g} m apart, "
             f"at depths of {depths.centres[0]:.0f} to {depths.centres[-1]:.0f} m"
         )
-
-
-def digest(cube: Cube) -> str:
-    """A fingerprint of the geometry and the samples; of a large cube, of blocks spread all over it."""
-    result = hashlib.sha256()
-    for metres in (cube.depths.edges, cube.plan.rows.edges, cube.plan.columns.edges, *cube.plan.outline()):
-        # Fitted positions differ in their last bits between machines. The offset keeps round numbers off the ties.
-        result.update(np.floor(10 * metres + 0.377).astype("<i8").data)
-    level_count = len(cube.depths)
-    tiles = list(cube.tiles(level_count, BLOCK_SAMPLES // 8))
-    wanted = int(np.ceil(len(tiles) * min(1, _DIGESTED_SAMPLES / np.prod(cube.shape, dtype=float))))
-    for index in np.linspace(0, len(tiles) - 1, wanted).round().astype(int):
-        block = cube.read(slice(0, level_count), *tiles[index])
-        # NaN has more than one pattern of bits.
-        result.update(np.ascontiguousarray(np.where(np.isnan(block), np.inf, block), "<f4").data)
-    return result.hexdigest()

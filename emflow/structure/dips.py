@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..earth.grid import Grid, to_frame
+from .cube import Cube
 
 
 @dataclass(frozen=True, eq=False)
 class Dips:
+    image: Cube
     grid: Grid
     # (3, depth, y, x): the reflectors' unit normal along the grid's own depth, y and x. It never points up.
     normal: np.ndarray

@@ -9,10 +9,8 @@ from scipy import sparse
 from ..earth.grid import Grid, centres, lattice
 from ..errors import InputError
 from ..progress import Meter
-from .cube import BLOCK_SAMPLES, Axis, Cube, digest
+from .cube import BLOCK_SAMPLES, Axis, Cube
 from .footprints import footprint, sampled_edges, shares_along
-
-__all__ = ["Overlap", "Tile", "digest", "values_on"]
 
 # A cell takes the mean of the values in it if they fill this share of it.
 _LEAST_COVER = 0.25

@@ -45,7 +45,7 @@ def dips_on(cube: Cube, grid: Grid, rock: np.ndarray | None = None, *, block_sam
     # Next to a blanked zone the window sees only its rim.
     coherence *= ramp(quotient(support, window(cover)), 0.1, 0.4)
     bridge_transparent_layers(grid, normal, coherence)
-    return Dips(grid, normal, coherence * np.minimum(cover, 1), quotient(energy.astype(float), typical))
+    return Dips(cube, grid, normal, coherence * np.minimum(cover, 1), quotient(energy.astype(float), typical))
 
 
 def _cell_means(

@@ -1,8 +1,11 @@
 """The seam for terms of the objective. Parameters are log resistivities, shaped (2, depth, y, x)."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+
+Product = Callable[[np.ndarray], np.ndarray]
 
 
 class Term(Protocol):
@@ -10,6 +13,6 @@ class Term(Protocol):
         """The value and its gradient."""
         ...
 
-    def hessian_product(self, parameters: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """The Gauss-Newton Hessian times a direction."""
+    def hessian(self, parameters: np.ndarray) -> Product:
+        """The product of the Gauss-Newton Hessian with any direction."""
         ...

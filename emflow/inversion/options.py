@@ -1,0 +1,73 @@
+"""The keys of [inversion]."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from ..options import Count, Depth, FileName, Finite, NonNegative, Options, Positive, PositiveRange, Sides
+from ..structure.options import CubeOptions
+
+
+class Property(CubeOptions):
+    weight: NonNegative = 1.0
+
+
+class Guide(Property):
+    form: Literal["smoothing", "cross-gradient"] = "smoothing"
+
+
+class Reference(Options):
+    file: FileName
+    weight: NonNegative = 1.0
+    # A netCDF file with a factor for each place; without it, the model file's own variable `weight`, if it has one.
+    cell_weights: FileName | None = None
+
+
+class Bounds(Options):
+    resistivity: PositiveRange | None = None
+    resistivity_h: PositiveRange | None = None
+    resistivity_v: PositiveRange | None = None
+    ratio: PositiveRange | None = None
+
+
+class Region(Options):
+    """The cells whose centres meet every key that is given."""
+
+    easting: Sides | None = None
+    northing: Sides | None = None
+    depth: Sides | None = None
+    top: Depth | None = None
+    bottom: Depth | None = None
+    mask: FileName | None = None
+
+    @model_validator(mode="after")
+    def _says_where(self) -> Self:
+        if not self.model_dump(exclude_none=True):
+            raise ValueError(f"is empty. Give any of: {', '.join(type(self).model_fields)}.")
+        return self
+
+
+class Place(Options):
+    easting: Finite
+    northing: Finite
+    depth: Finite
+
+
+class InversionOptions(Options):
+    method: Literal["nlcg", "lbfgs", "gauss-newton"] = "nlcg"
+    target_rms: Positive = 1.0
+    max_iterations: Count = 100
+    misfit: Literal["l2", "huber"] = "l2"
+    norm: Literal["l2", "l1", "minimum-support"] = "l2"
+    smoothness: Positive = 1.0
+    cross_gradient: NonNegative = 1.0
+    guide: Guide | None = None
+    property: Property | None = None
+    reference: Reference | None = None
+    bounds: Bounds = Field(default_factory=Bounds)
+    isotropic: bool = Field(default=False, strict=True)
+    fixed: list[Region] = Field(default_factory=list)
+    cuts: list[Depth] = Field(default_factory=list)
+    cell_width: Positive | None = None
+    cell_height: Positive | None = None
+    max_depth: Positive | None = None

@@ -1,0 +1,90 @@
+"""Opening an inversion: its options, its files, and any checkpoint."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..earth.grid import Grid
+from ..earth.model import Model, require_model
+from ..errors import InputError
+from ..inversion.options import InversionOptions
+from ..inversion.priors import Priors
+from ..inversion.problem import Problem
+from ..inversion.state import State
+from ..io.checkpoint import read_checkpoint
+from ..io.files import PathLike
+from ..io.run_folder import RunFolder
+from ..modelling.layout import Layout
+from ..options import GridOptions, SolverOptions
+from ..parallel import world
+from ..survey.joint import Data, joined
+from .fingerprint import fingerprint
+from .priors import read_priors
+from .result import InversionResult, Snapshot, result_of
+
+
+class Opened:
+    """An inversion with all its files read, and any checkpoint. The priors and the state are on the root alone."""
+
+    def __init__(
+        self,
+        start: Model,
+        data: Data | Sequence[Data],
+        folder: RunFolder | None,
+        grid: Mapping[str, Any] | None,
+        solver: Mapping[str, Any] | None,
+        inversion: Mapping[str, Any],
+    ) -> None:
+        require_model(start)
+        ranks, given = world(), joined(data)
+        tables = (
+            GridOptions.parse(grid, "grid"),
+            SolverOptions.parse(solver, "solver"),
+            InversionOptions.parse(inversion, "invert"),
+        )
+        rows = given.measured()
+        layout = ranks.together(lambda: Layout(start.earth, rows, tables[0]))
+        self._state: State | None = None
+        self.identity = ranks.on_root(lambda: fingerprint(start.earth, rows, *tables))
+        cells = ranks.on_root(lambda: self._resume(folder)) if folder else None
+        self.problem = ranks.together(lambda: Problem.set_up(start.earth, layout, *tables[1:], cells))
+        self.priors = ranks.together(lambda: read_priors(self.problem) if ranks.is_root else Priors())
+
+    def take_state(self) -> State | None:
+        """Once only, so that its memory is freed as the run goes on."""
+        state, self._state = self._state, None
+        return state
+
+    def result(self, state: State | None) -> InversionResult:
+        problem, ranks = self.problem, world()
+        snapshot = ranks.together(lambda: state and Snapshot.of(problem, self.priors, state))
+        model = np.ascontiguousarray(snapshot.log_resistivity if snapshot else problem.start)
+        ranks.broadcast(model)
+        rest = ranks.from_root(snapshot[1:] if snapshot else None)
+        assert rest
+        return result_of(problem, Snapshot(model, *rest), (self.priors, state) if state else None)
+
+    def _resume(self, folder: RunFolder) -> Grid | None:
+        """The cells of any checkpoint."""
+        folder.require_free("invert", self.identity)
+        if not folder.checkpoint.exists():
+            return None
+        cells, self._state = read_checkpoint(folder.checkpoint)
+        return cells
+
+
+def stored_result(
+    start: Model,
+    data: Data,
+    run: PathLike,
+    grid: Mapping[str, Any],
+    solver: Mapping[str, Any],
+    inversion: Mapping[str, Any],
+) -> InversionResult:
+    """As far as the run in a folder has come. Nothing is solved or written."""
+    folder = RunFolder(run)
+    if not folder.checkpoint.exists():
+        raise InputError(f"{folder.path}: it holds no inversion. Name the output folder of 'emflow invert'.")
+    opened = Opened(start, data, folder, grid, solver, inversion)
+    return opened.result(opened.take_state())

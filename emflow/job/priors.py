@@ -1,0 +1,127 @@
+"""From the keys of [inversion] and the files that they name, to priors on the inversion's cells."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..earth.earth import Earth
+from ..earth.grid import Grid, centres
+from ..earth.raster import on_grid
+from ..errors import InputError
+from ..inversion.options import InversionOptions, Reference, Region
+from ..inversion.priors import Priors
+from ..inversion.problem import Problem
+from ..inversion.scales import Scales
+from ..io.cubes import open_cube
+from ..io.model_file import read_model
+from ..io.netcdf import has_variable
+from ..io.surface_file import surface_at
+from ..progress import counted, log
+from ..structure.dips import Dips
+from ..structure.footprints import sampled_edges
+from ..structure.options import CubeOptions
+from ..structure.sampling import values_on
+from ..structure.tensor import dips_on
+
+_FILE_KEYS = {"file", "cell_weights", "mask", "top", "bottom", "cuts"}
+
+
+def with_files(keys: Any, convert: Callable[[str], str], name: str = "") -> Any:
+    """A dump of the options, with each file's name converted."""
+    if isinstance(keys, dict):
+        return {key: with_files(value, convert, key) for key, value in keys.items()}
+    if isinstance(keys, list):
+        return [with_files(value, convert, name) for value in keys]
+    return convert(keys) if isinstance(keys, str) and name in _FILE_KEYS else keys
+
+
+def read_priors(problem: Problem) -> Priors:
+    """The guide comes last, since it may take long and the rest may be refused."""
+    options, earth = problem.options, problem.earth
+    held = np.zeros(earth.fixed.shape, bool)
+    for number, region in enumerate(options.fixed, start=1):
+        held |= cells_in(region, earth, f"[inversion] 'fixed[{number}]'")
+    if (held | earth.fixed).all():
+        raise InputError("[inversion] 'fixed' holds all the rock, which leaves nothing to invert. Make it smaller.")
+    if options.fixed:
+        log.info("%s keep their start values.", counted(int(held.sum()), "cell"))
+    reference, weights = _reference(options.reference, earth) if options.reference else (None, 1.0)
+    values = _values(options.property, earth) if options.property else None
+    return Priors(
+        held=held,
+        zones=_zones(options, earth),
+        reference=reference,
+        reference_weights=weights,
+        property=values,
+        dips=read_dips(options.guide, earth, problem.scales) if options.guide else None,
+    )
+
+
+def read_dips(image: CubeOptions, earth: Earth, scales: Scales) -> Dips:
+    seen = scales.surveyed(earth.rock.grid) & ~earth.fixed
+    dips = dips_on(open_cube(Path(image.file), image), earth.rock.grid, seen)
+    share = np.average(dips.coherence[seen], weights=dips.grid.volumes[seen])
+    log.info("The image has coherent dips in %.0f %% of the rock under the survey.", 100 * share)
+    return dips
+
+
+def cells_in(region: Region, earth: Earth, name: str) -> np.ndarray:
+    """The cells of rock in a region. `name` stands for it in an error."""
+    grid = earth.rock.grid
+    (easting, northing), depth = grid.columns(), centres(grid.depth_edges)[:, None, None]
+    inside = ~earth.fixed
+    for sides, positions in ((region.easting, easting), (region.northing, northing), (region.depth, depth)):
+        if sides:
+            inside = inside & (sides[0] <= positions) & (positions <= sides[1])
+    if region.top is not None:
+        inside = inside & _is_below(region.top, grid)
+    if region.bottom is not None:
+        inside = inside & ~_is_below(region.bottom, grid)
+    if region.mask:
+        inside = inside & (_values(CubeOptions(file=region.mask), earth) >= 0.5)
+    if not inside.any():
+        raise InputError(
+            f"{name} holds the centre of no cell of rock. Those span easting {easting.min():.0f} to "
+            f"{easting.max():.0f}, northing {northing.min():.0f} to {northing.max():.0f} and depths to "
+            f"{depth.max():.0f} m below sea level. Move or widen it."
+        )
+    return inside
+
+
+def _is_below(horizon: float | str, grid: Grid) -> np.ndarray:
+    return centres(grid.depth_edges)[:, None, None] > surface_at(horizon, Path()).depth_at(*grid.columns())
+
+
+def _zones(options: InversionOptions, earth: Earth) -> np.ndarray | None:
+    zones = None
+    for number, horizon in enumerate(options.cuts, start=1):
+        below = _is_below(horizon, earth.rock.grid)
+        if below[~earth.fixed].all() or not below[~earth.fixed].any():
+            raise InputError(
+                f"[inversion] 'cuts[{number}]' is {horizon!r}, which lies wholly above or below the rock that is "
+                "inverted. Give depths in metres below sea level, positive down."
+            )
+        # Horizons may cross, so a zone is one combination of sides.
+        zones = np.unique(below + (0 if zones is None else 2 * zones), return_inverse=True)[1].reshape(below.shape)
+    return zones
+
+
+def _values(cube: CubeOptions, earth: Earth) -> np.ndarray:
+    return values_on(open_cube(Path(cube.file), cube), earth.rock.grid, ~earth.fixed)
+
+
+def _reference(keys: Reference, earth: Earth) -> tuple[np.ndarray, np.ndarray | float]:
+    grid, stored = earth.rock.grid, read_model(keys.file)
+    # The one cell across a line is far wider than what the line is above.
+    near = Grid(grid.depth_edges, sampled_edges(grid.y_edges), sampled_edges(grid.x_edges), grid.rotation_deg)
+    logs = np.log(on_grid(stored.turned or stored.earth, near).rock.resistivity)
+    if not keys.cell_weights and not has_variable(Path(keys.file), "weight"):
+        return logs, 1.0
+    path = keys.cell_weights or keys.file
+    variable = "weight" if has_variable(Path(path), "weight") else None
+    weights = np.nan_to_num(_values(CubeOptions(file=path, variable=variable), earth))
+    if weights.min() < 0:
+        raise InputError(f"{path}: the reference's weights go down to {weights.min():.3g}. Make them 0 or more.")
+    return logs, weights

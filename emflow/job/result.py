@@ -1,0 +1,118 @@
+"""What an inversion gives back, and the tests that can be made of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..earth.coverage import Coverage
+from ..earth.model import Model
+from ..earth.raster import facing_north, interpolated_coverage
+from ..errors import InputError
+from ..inversion.hypothesis import Hypothesis, hypothesis
+from ..inversion.options import Place, Region
+from ..inversion.point_spread import PointSpread, point_spread
+from ..inversion.priors import Priors
+from ..inversion.problem import Problem
+from ..inversion.sensitivity import coverage
+from ..inversion.state import State, meets_target
+from ..io.files import PathLike
+from ..parallel import world
+from ..progress import shown
+from ..survey.joint import Data
+from .extra_files import save_point_spread
+from .priors import cells_in
+
+
+class Snapshot(NamedTuple):
+    """The part of a state that every rank gets."""
+
+    log_resistivity: np.ndarray
+    predicted: np.ndarray
+    history: tuple[dict[str, float], ...]
+    coverage: Coverage | None
+
+    @classmethod
+    def of(cls, problem: Problem, priors: Priors, state: State) -> "Snapshot":
+        seen = coverage(problem.earth, state.sketch, len(problem.data), problem.physics.shot_count)
+        return cls(problem.constraints(priors).model(state.parameters), state.predicted, state.history, seen)
+
+
+class Ending(NamedTuple):
+    problem: Problem
+    snapshot: Snapshot
+    # On the root alone.
+    steering: tuple[Priors, State] | None
+
+
+@dataclass(frozen=True)
+class InversionResult:
+    model: Model
+    # The inverted rows, with the model's values and the errors that were used.
+    predicted: Data
+    # One row an iteration, as in history.csv.
+    history: pd.DataFrame
+    rms: float
+    reached_target: bool
+    _ending: Ending | None = field(default=None, repr=False, compare=False)
+
+    def point_spread(
+        self, easting: float, northing: float, depth: float, *, output: PathLike | None = None, progress: bool = True
+    ) -> PointSpread:
+        """How the inversion would image a change of the one cell at a place. As `emflow point-spread`."""
+        problem, _, steering = self._ended()
+        place = Place.parse({"easting": easting, "northing": northing, "depth": depth}, "point spread")
+
+        def steer() -> PointSpread:
+            assert steering
+            return point_spread(problem.driver(steering[0]), steering[1], problem.earth, place)
+
+        with shown(progress and world().is_root):
+            spread = world().from_root(problem.served.run(steer))
+            assert spread
+            if output is not None:
+                world().on_root(lambda: save_point_spread(spread, output))
+        return spread
+
+    def hypothesis(
+        self,
+        *,
+        easting: Sequence[float] | None = None,
+        northing: Sequence[float] | None = None,
+        depth: Sequence[float] | None = None,
+        top: float | PathLike | None = None,
+        bottom: float | PathLike | None = None,
+        mask: PathLike | None = None,
+        progress: bool = True,
+    ) -> Hypothesis:
+        """How the fit suffers if the anomaly in a region is removed. As `emflow hypothesis`."""
+        problem, snapshot, _ = self._ended()
+        keys = {"easting": easting, "northing": northing, "depth": depth, "top": top, "bottom": bottom, "mask": mask}
+        with shown(progress and world().is_root):
+            region = world().together(lambda: cells_in(Region.parse(keys, "the region"), problem.earth, "The region"))
+            return hypothesis(problem, snapshot.log_resistivity, snapshot.predicted, region)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy keeps the results, but not the solver and its state."""
+        return self.__dict__ | {"_ending": None}
+
+    def _ended(self) -> Ending:
+        if self._ending is None:
+            raise InputError("this result is a copy, and cannot be tested. Get one from `invert` or `Job.result`.")
+        return self._ending
+
+
+def result_of(problem: Problem, snapshot: Snapshot, steering: tuple[Priors, State] | None = None) -> InversionResult:
+    earth, last = problem.misfit.earth(snapshot.log_resistivity), snapshot.history[-1]
+    north = facing_north(earth)
+    seen = snapshot.coverage and interpolated_coverage(snapshot.coverage, earth, north)
+    return InversionResult(
+        Model(north, earth if earth.rock.grid.rotation_deg else None, seen),
+        problem.data.with_values(snapshot.predicted),
+        pd.DataFrame(snapshot.history),
+        last["rms"],
+        meets_target(last, problem.options.target_rms),
+        Ending(problem, snapshot, steering),
+    )
