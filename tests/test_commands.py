@@ -44,6 +44,16 @@ def test_example_check_forward_and_report(tmp_path, ranks):
     assert "data:image/png" in (tmp_path / "out" / "report.html").read_text()
 
 
+@needs_mpi
+def test_the_folded_example_has_an_image_that_follows_its_horizons(tmp_path):
+    succeeds("example", "folded", tmp_path, ranks=2)
+    dips = emflow.read_job(tmp_path / "job.toml").dips(progress=False).isel(y=0)
+    easting, _, depth = np.loadtxt(tmp_path / "basement.xyz").T
+    under = dips.sel(x=slice(494e3, 506e3), depth=slice(2300, 2700)).median("depth")
+    true_deg = np.degrees(np.arctan(abs(np.interp(under["easting"], easting, np.gradient(depth, easting)))))
+    np.testing.assert_allclose(under["dip"], true_deg, atol=1)
+
+
 @ALONE_AND_SHARED
 def test_check_gradient(job, ranks):
     assert succeeds("check", job(), "--gradient", ranks=ranks).count("Taylor test passed: slope 2.0") == 1

@@ -104,7 +104,7 @@ def test_the_misfits_hessian_product_is_its_curvature_at_a_perfect_fit(model):
     )
     values = physics.predict(model.earth)
     misfit, direction = Misfit(physics, model.earth, data.with_values(values, abs(values) / 50)), random_like(point, 7)
-    curvature = np.vdot(direction, misfit.hessian_product(point, direction))
+    curvature = np.vdot(direction, misfit.hessian(point)(direction))
     assert curvature == pytest.approx(2 * misfit.value(point + 1e-4 * direction) / 1e-8, rel=1e-2)
 
 

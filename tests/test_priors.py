@@ -104,6 +104,16 @@ def test_a_reference_counts_where_its_cells_have_weight(reservoir_data, tmp_path
     assert west < 5
 
 
+def test_a_model_files_own_weights_continue_outward_as_it_does(reservoir_data, tmp_path):
+    emflow.write_model(emflow.layered_model(seabed=600, resistivity=3), tmp_path / "plain.nc")
+    xr.load_dataset(tmp_path / "plain.nc").assign(weight=4.0).to_netcdf(tmp_path / "weighted.nc", engine="h5netcdf")
+    first, second = (
+        emflow.invert(START, reservoir_data, reference=keys, max_iterations=0, **QUICK).history["reference"][0]
+        for keys in (tmp_path / "weighted.nc", {"file": tmp_path / "plain.nc", "weight": 4})
+    )
+    assert first == pytest.approx(second)
+
+
 def test_fixed_regions_keep_their_start_values(reservoir_data, tmp_path):
     mask = write_cube(tmp_path / "mask.nc", lambda depth, east: (east > 1000) & (depth > 1000))
     fixed = [{"bottom": 800}, {"mask": mask, "depth": [0, 2000]}]
@@ -147,6 +157,8 @@ def test_every_term_at_once_resumes_exactly(job, tmp_path, method):
     write_image(tmp_path / "image.sgy", bright_beds=())
     with pytest.raises(emflow.InputError, match="another job"):
         emflow.read_job(tmp_path / "job.toml").invert(tmp_path / "run", progress=False)
+    with pytest.raises(emflow.InputError, match="Name the job that made it"):
+        emflow.read_job(tmp_path / "job.toml").result(tmp_path / "run")
 
 
 @needs_mpi
@@ -176,6 +188,14 @@ def test_the_data_need_the_reservoir_but_not_the_rock_beside_it(smooth):
     idle = smooth.hypothesis(easting=[EAST + 5000, EAST + 9000], depth=[900, 1800], progress=False)
     assert not idle.is_needed
     assert idle.rms_without == pytest.approx(smooth.rms, abs=0.02)
+
+
+def test_an_anomaly_in_the_start_model_is_removed_unless_that_is_kept(reservoir_data, smooth):
+    again = emflow.invert(smooth.model, reservoir_data, max_iterations=0, **QUICK)
+    region = {"easting": [EAST - 3000, EAST + 3000], "depth": [900, 1800], "progress": False}
+    assert again.hypothesis(**region).is_needed
+    assert "not reached its target" in str(kept := again.hypothesis(**region, keep_start=True))
+    assert not kept.is_needed
 
 
 def test_a_point_spreads_more_the_deeper_it_lies(smooth):

@@ -136,6 +136,12 @@ def test_a_property_guides_whatever_its_unit_and_not_where_it_is_unknown_or_unif
         assert not trust[x > 5000].any()
 
 
+def test_a_trace_of_air_in_a_property_does_not_mute_the_rest():
+    rock = free_rock(uneven_grid(20, 1))
+    z = places(rock.grid)[0]
+    assert contours(rock, np.where(z < 650, 1e7, z / 600))[1][z > 1000].min() > 0.5
+
+
 def test_a_cut_frees_a_step():
     grid = uneven_grid(10, 1)
     z, _, x = places(grid)

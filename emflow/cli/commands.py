@@ -104,11 +104,22 @@ def hypothesis(
     top: Horizon = None,
     bottom: Horizon = None,
     mask: Annotated[Path | None, typer.Option(metavar="FILE", help="A cube that is 1 in the region.")] = None,
+    keep_start: Annotated[bool, typer.Option("--keep-start", help="Remove only the change from the start.")] = False,
 ) -> None:
     """Remove the anomaly in a region from an inversion's model, and report how much the fit suffers."""
     result = emflow.read_job(job).result(run)
     top_at, bottom_at = _level_or_file(top), _level_or_file(bottom)
-    _say(result.hypothesis(easting=easting, northing=northing, depth=depth, top=top_at, bottom=bottom_at, mask=mask))
+    _say(
+        result.hypothesis(
+            easting=easting,
+            northing=northing,
+            depth=depth,
+            top=top_at,
+            bottom=bottom_at,
+            mask=mask,
+            keep_start=keep_start,
+        )
+    )
 
 
 def _level_or_file(text: str | None) -> float | str | None:

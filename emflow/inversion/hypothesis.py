@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..earth.earth import Earth
 from ..earth.grid import centres
 from ..earth.model import Model
 from ..earth.raster import facing_north
+from ..errors import InputError
 from ..progress import counted
 from ..survey.joint import Data, rms
 from .problem import Problem
 
-# The fit suffers if χ² rises by this many of its own standard deviations.
-_SIGNIFICANT = 3.0
+# A true anomaly that moves the data by d errors in all is worth d² ± 2d in χ². From this on, that is three deviations.
+_SIGNIFICANT_RISE = 36.0
 
 
 @dataclass(frozen=True)
@@ -33,33 +35,28 @@ class Hypothesis:
         return self.text
 
 
-def hypothesis(problem: Problem, log_resistivity: np.ndarray, predicted: np.ndarray, region: np.ndarray) -> Hypothesis:
-    """Every rank calls this. `predicted` are the model's data, and `region` marks cells of rock."""
+def hypothesis(
+    problem: Problem, log_resistivity: np.ndarray, background: np.ndarray, predicted: np.ndarray, caution: str
+) -> Hypothesis:
+    """Every rank calls this. `predicted` are the data of `log_resistivity`, and `background` lacks the anomaly."""
     data, grid = problem.data, problem.earth.rock.grid
-    change = bridged(log_resistivity - problem.start, region, problem.earth.fixed, centres(grid.depth_edges))
-    background = np.where(region, problem.start + change, log_resistivity)
     earth = problem.misfit.earth(background)
     without = problem.physics.predict(earth)
     counts = ~problem.misfit.outliers(predicted)
     before, after = (abs((values - data.values) / data.errors)[counts] ** 2 for values in (predicted, without))
-    rise, spread = after.sum() - before.sum(), 2 * np.sqrt(counts.sum()) * max(before.mean() / 2, 1)
-    moved = (abs(without - predicted) > data.errors)[counts]
-    removed = (log_resistivity - background)[:, region]
+    rise, least = after.sum() - before.sum(), _SIGNIFICANT_RISE * max(before.mean() / 2, 1)
+    moved, removed = (abs(without - predicted) > data.errors)[counts], np.exp(log_resistivity - background)
+    is_needed = bool(rise > least)
     lines = [
-        f"Removed the anomaly from {counted(int(region.sum()), 'cell')}, where it was {np.exp(removed.min()):.2g} to "
-        f"{np.exp(removed.max()):.3g} times the background.",
+        f"The region was {removed.min():.2g} to {removed.max():.3g} times as resistive as its background.",
         f"RMS{'' if counts.all() else ' without outliers'} goes from {_rms(before)} to {_rms(after)}. "
-        f"χ² changes by {rise:+,.0f}, or {rise / spread:.1f} of its standard deviations.",
+        f"χ² changes by {rise:+,.0f}, where a rise of {least:,.0f} is significant.",
         f"The RMS of the {counted(int(moved.sum()), 'datum', 'data')} that move by more than their error goes from "
         f"{_rms(before[moved])} to {_rms(after[moved])}."
         if moved.any()
         else "No datum moves by as much as its error.",
+        f"With the rest of the model as it is, the data {'need' if is_needed else 'do not need'} the anomaly.{caution}",
     ]
-    is_needed = bool(rise > _SIGNIFICANT * spread)
-    lines.append(
-        "With the rest of the model as it is, the data "
-        + ("need the anomaly." if is_needed else "do not need the anomaly.")
-    )
     model = Model(facing_north(earth), earth if grid.rotation_deg else None)
     return Hypothesis(
         rms(data, predicted),
@@ -72,14 +69,17 @@ def hypothesis(problem: Problem, log_resistivity: np.ndarray, predicted: np.ndar
     )
 
 
-def bridged(values: np.ndarray, region: np.ndarray, fixed: np.ndarray, depths: np.ndarray) -> np.ndarray:
-    """With the region interpolated in depth from the rock above and below it; 0 in a column that has none."""
+def bridged(values: np.ndarray, region: np.ndarray, earth: Earth) -> np.ndarray:
+    """With the region interpolated in depth from the rock above and below it."""
+    depths, fixed = centres(earth.rock.grid.depth_edges), earth.fixed
+    if (region.any(axis=0) & (region | fixed).all(axis=0)).any():
+        raise InputError("the region has no rock above or below it to take a background from. Limit its depths.")
     result = values.copy()
     for row, column in np.argwhere(region.any(axis=0)):
         inside = region[:, row, column]
         known = ~inside & ~fixed[:, row, column]
         for part in result[:, :, row, column]:
-            part[inside] = np.interp(depths[inside], depths[known], part[known]) if known.any() else 0.0
+            part[inside] = np.interp(depths[inside], depths[known], part[known])
     return result
 
 

@@ -1,8 +1,9 @@
 """The keys of [inversion]."""
 
-from typing import Literal, Self
+from os import PathLike
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..options import Count, Depth, FileName, Finite, NonNegative, Options, Positive, PositiveRange, Sides
 from ..structure.options import CubeOptions
@@ -71,3 +72,13 @@ class InversionOptions(Options):
     cell_width: Positive | None = None
     cell_height: Positive | None = None
     max_depth: Positive | None = None
+
+    @field_validator("guide", "property", "reference", mode="before")
+    @classmethod
+    def _file_alone(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str | PathLike) else given
+
+    @field_validator("guide", "property", "reference")
+    @classmethod
+    def _off_at_zero(cls, table: Property | Reference | None) -> Property | Reference | None:
+        return table if table and table.weight else None

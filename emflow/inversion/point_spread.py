@@ -1,6 +1,6 @@
 """The point-spread test: one column of the resolution matrix, (H_misfit + H_terms)⁻¹ H_misfit, at the final model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -87,6 +87,11 @@ def point_spread(driver: Driver, state: State, earth: Earth, place: Place) -> Po
         )
     spike = np.zeros(state.parameters.shape)
     spike[0][cell] = spike[1][cell] = 1
+    slopes = driver.constraints.slopes(state.parameters)
+    if not slopes.push(spike).any():
+        raise InputError("the cell at that place lies on its bounds, so it cannot change. Choose another place.")
+    # The state may already hold the lower weight of a step that was never taken.
+    state = replace(state, weight=state.history[-1]["smoothness_weight"])
     precondition, of_misfit, of_penalty = driver.curvatures(state, driver.penalty(state))
     meter = Meter("point spread", _MOST_PRODUCTS)
 
@@ -95,7 +100,7 @@ def point_spread(driver: Driver, state: State, earth: Earth, place: Place) -> Po
         return of_misfit(direction) + of_penalty(direction)
 
     image = conjugate_gradients(product, precondition, of_misfit(spike), _MOST_PRODUCTS, _ENOUGH)
-    return PointSpread(grid, cell, driver.constraints.slopes(state.parameters).push(image))
+    return PointSpread(grid, cell, slopes.push(image))
 
 
 def _uphill(values: np.ndarray, cell: tuple[int, ...]) -> tuple[int, ...]:

@@ -47,12 +47,12 @@ class Regulariser:
     def __init__(self, rock: Rock, cells: Grid, priors: Priors, options: InversionOptions) -> None:
         """`cells` is the grid in true metres, of which `rock` may have a warped copy."""
         self.rock, self._cells, self._options = rock, cells, options
-        self._dips = priors.dips if options.guide and options.guide.weight else None
+        self._dips = priors.dips
         self._steady: dict[str, Weighted] = {}
-        if priors.property is not None and options.property and options.property.weight:
+        if priors.property is not None and options.property:
             term = AlongStructure(rock, *contours(rock, priors.property))
             self._steady["property"] = Weighted(options.property.weight, term)
-        if priors.reference is not None and options.reference and options.reference.weight:
+        if priors.reference is not None and options.reference:
             reference = Reference(rock, priors.reference, priors.reference_weights)
             self._steady["reference"] = Weighted(options.reference.weight, reference)
         if options.norm == "minimum-support":

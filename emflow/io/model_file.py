@@ -92,6 +92,16 @@ def read_model(path: PathLike) -> Model:
     return Model(earth, _turned(dataset, earth), _coverage(dataset))
 
 
+def read_cell_variable(path: Path, name: str, grid: Grid) -> np.ndarray:
+    """A further variable of a model file, at the centres of a grid's cells. It continues outward as the model does."""
+    dataset = load_dataset(path)
+    if not set(dataset[name].dims) <= set(DIMENSIONS) or dataset[name].dtype.kind not in "biuf":
+        raise InputError(f"{path}: '{name}' must be numbers on any of {', '.join(DIMENSIONS)}. Correct or remove it.")
+    values = dataset[name].broadcast_like(dataset["resistivity_h"]).transpose(*DIMENSIONS).to_numpy().astype(float)
+    depth_edges, y_edges, x_edges = (_edges(path, dataset, axis) for axis in DIMENSIONS)
+    return Cells(Grid(depth_edges, y_edges, x_edges), values[None]).sampled_on(grid).resistivity[0]
+
+
 def _coverage(dataset: "xr.Dataset") -> Coverage | None:
     """Another program's variables of the same names may lie on other axes, and are then left alone."""
     if not all(name in dataset and set(dataset[name].dims) == set(axes) for name, axes in _COVERAGE.items()):

@@ -52,6 +52,10 @@ class NetcdfCube(Cube):
         return block
 
 
+class SeveralVariablesError(InputError):
+    """It is not clear which variable is meant."""
+
+
 def open_netcdf_cube(path: Path, options: CubeOptions) -> Cube:
     for key in _SEGY_KEYS:
         if getattr(options, key) is not None:
@@ -108,7 +112,7 @@ def _variable(path: Path, dataset: "xr.Dataset", name: str | None) -> "xr.DataAr
             f"{path}: it has no variable of numbers on (depth, northing, easting) or (depth, trace). Add one."
         )
     problem = "it has several variables" if name is None else f"it has no 2D or 3D variable '{name}'"
-    raise InputError(f"{path}: {problem}. Set 'variable' to one of: {', '.join(cubes)}.")
+    raise SeveralVariablesError(f"{path}: {problem}. Set 'variable' to one of: {', '.join(cubes)}.")
 
 
 def _coordinate(dataset: "xr.Dataset", names: tuple[str, ...], dimensions: list[str]) -> "xr.DataArray | None":

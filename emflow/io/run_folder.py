@@ -14,6 +14,10 @@ FORMAT_VERSION = 1
 KINDS = ("csem", "mt")
 
 
+class FolderTakenError(InputError):
+    """The folder holds results that are not this job's."""
+
+
 class RunFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
@@ -38,7 +42,7 @@ class RunFolder:
             record = self.read_record() if self.record.exists() else {}
             if (record.get("command"), record.get("fingerprint")) != (command, fingerprint):
                 owner = "the results of another job" if record else "files that this job did not write"
-                raise InputError(
+                raise FolderTakenError(
                     f"{self.path}: the folder holds {owner} ({', '.join(found)}), and they will not be "
                     "overwritten. Choose another output folder, or move these away."
                 )

@@ -24,12 +24,11 @@ from ..survey.joint import Data
 from ..survey.mt import MtData
 from .forward import plan_forward
 from .invert import describe_cells
-from .priors import read_priors
+from .priors import guided, read_priors
 from .running import summary
 
-# An iteration takes about this many gradients' solves, with its line search and its share of the sketches.
-_GRADIENTS_IN_ITERATION = 1.4
-_TYPICAL_ITERATIONS = 35
+# The gradients' worth of solves in an iteration, with its line search and sketches; and the usual iterations.
+_PACE, _GAUSS_NEWTON_PACE = (1.4, 35), (6.0, 10)
 _TAYLOR_SOURCES, _TAYLOR_TOLERANCE = 6, 1e-8
 # Air beside rock or sea leaves a solve fewer digits.
 _TAYLOR_TOLERANCE_WITH_HILLS = 1e-6
@@ -65,9 +64,10 @@ def estimate(model: Model, data: Data, grid: GridOptions, solver: SolverOptions,
             open_cube(Path(cube.file), cube)
     else:
         if world().is_root:
-            read_priors(problem)
-        each = _GRADIENTS_IN_ITERATION * problem.cost.seconds()
-        iterations = min(_TYPICAL_ITERATIONS, options.max_iterations)
+            guided(read_priors(problem), problem)
+        gradients, typical = _GAUSS_NEWTON_PACE if options.method == "gauss-newton" else _PACE
+        each = gradients * problem.cost.seconds()
+        iterations = min(typical, options.max_iterations)
         lines.append(describe_cells(problem))
         lines.append(
             f"An inversion should take {counted(problem.cost.solves, 'solve')} a gradient, about {duration(each)} an "

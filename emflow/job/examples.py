@@ -18,7 +18,7 @@ from ..progress import log, shown
 from ..survey.csem import CsemData
 from ..survey.mt import COMPONENTS, POSITION, MtData
 from .folds import Folds, write_fine_cells
-from .job import read_job
+from .job import Job, read_job
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _JOBS = ("job.toml", "truth.toml")
@@ -113,7 +113,7 @@ def _write_inputs(name: str, folder: Path) -> None:
     if folds:
         folds.write_horizons(folder, _ORIGIN)
         folds.write_images(folder, _ORIGIN, lambda east: _seabed(east, 0 * east))
-        write_fine_cells(read_job(folder / "truth.toml").model, folder, _ORIGIN)
+        write_fine_cells(Job(folder / "truth.toml").model, folder, _ORIGIN)
 
 
 def _seabed(east: np.ndarray, north: np.ndarray) -> np.ndarray:

@@ -48,6 +48,7 @@ def invert(
     ranks, folder = world(), None if output is None else RunFolder(output)
     with running(progress) as run:
         opened = Opened(start, data, folder, grid, solver, inversion)
+        ranks.together(opened.read_guide)
         problem, options = opened.problem, opened.problem.options
         if folder:
             run.claim(folder, "invert", opened.identity, job)
@@ -124,6 +125,10 @@ def _conclude(state: State | None, options: InversionOptions, folder: RunFolder 
     outcome = f"Stopped short of the target RMS of {options.target_rms:g}, at {standing}: "
     if meets_target(state.history[-1], options.target_rms):
         outcome = f"Reached the target RMS of {options.target_rms:g}: {standing}."
+        if state.iteration == 0:
+            outcome += (
+                " The start model already fits, so no term has shaped it; to apply priors, start from a background."
+            )
     elif state.stalled:
         outcome += "a rougher model no longer fits much better. Look for errors that are too small, or tight priors"
         outcome += "." if options.misfit == "huber" else '; against outliers, set [inversion] misfit = "huber".'

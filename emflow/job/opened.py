@@ -14,13 +14,13 @@ from ..inversion.problem import Problem
 from ..inversion.state import State
 from ..io.checkpoint import read_checkpoint
 from ..io.files import PathLike
-from ..io.run_folder import RunFolder
+from ..io.run_folder import FolderTakenError, RunFolder
 from ..modelling.layout import Layout
 from ..options import GridOptions, SolverOptions
 from ..parallel import world
 from ..survey.joint import Data, joined
 from .fingerprint import fingerprint
-from .priors import read_priors
+from .priors import guided, read_priors
 from .result import InversionResult, Snapshot, result_of
 
 
@@ -50,6 +50,10 @@ class Opened:
         cells = ranks.on_root(lambda: self._resume(folder)) if folder else None
         self.problem = ranks.together(lambda: Problem.set_up(start.earth, layout, *tables[1:], cells))
         self.priors = ranks.together(lambda: read_priors(self.problem) if ranks.is_root else Priors())
+
+    def read_guide(self) -> None:
+        if world().is_root:
+            self.priors = guided(self.priors, self.problem)
 
     def take_state(self) -> State | None:
         """Once only, so that its memory is freed as the run goes on."""
@@ -86,5 +90,11 @@ def stored_result(
     folder = RunFolder(run)
     if not folder.checkpoint.exists():
         raise InputError(f"{folder.path}: it holds no inversion. Name the output folder of 'emflow invert'.")
-    opened = Opened(start, data, folder, grid, solver, inversion)
+    try:
+        opened = Opened(start, data, folder, grid, solver, inversion)
+    except FolderTakenError:
+        raise InputError(
+            f"{folder.path}: its inversion was made by another job, or by this one before it or its files changed. "
+            f"Name the job that made it; {folder.record.name} keeps its text."
+        ) from None
     return opened.result(opened.take_state())

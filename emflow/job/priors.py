@@ -1,6 +1,7 @@
 """From the keys of [inversion] and the files that they name, to priors on the inversion's cells."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ from ..inversion.priors import Priors
 from ..inversion.problem import Problem
 from ..inversion.scales import Scales
 from ..io.cubes import open_cube
-from ..io.model_file import read_model
+from ..io.model_file import read_cell_variable, read_model
 from ..io.netcdf import has_variable
+from ..io.netcdf_cube import SeveralVariablesError
 from ..io.surface_file import surface_at
 from ..progress import counted, log
 from ..structure.dips import Dips
@@ -25,6 +27,7 @@ from ..structure.options import CubeOptions
 from ..structure.sampling import values_on
 from ..structure.tensor import dips_on
 
+_HEAVIEST = 1e12
 _FILE_KEYS = {"file", "cell_weights", "mask", "top", "bottom", "cuts"}
 
 
@@ -38,7 +41,7 @@ def with_files(keys: Any, convert: Callable[[str], str], name: str = "") -> Any:
 
 
 def read_priors(problem: Problem) -> Priors:
-    """The guide comes last, since it may take long and the rest may be refused."""
+    """All but the guide, which may take long."""
     options, earth = problem.options, problem.earth
     held = np.zeros(earth.fixed.shape, bool)
     for number, region in enumerate(options.fixed, start=1):
@@ -55,8 +58,14 @@ def read_priors(problem: Problem) -> Priors:
         reference=reference,
         reference_weights=weights,
         property=values,
-        dips=read_dips(options.guide, earth, problem.scales) if options.guide else None,
     )
+
+
+def guided(priors: Priors, problem: Problem) -> Priors:
+    guide = problem.options.guide
+    if guide and problem.earth.rock.grid.shape[1:] == (1, 1):
+        log.warning("Warning: the model is 1D, so the guide's dips have no effect.")
+    return replace(priors, dips=read_dips(guide, problem.earth, problem.scales)) if guide else priors
 
 
 def read_dips(image: CubeOptions, earth: Earth, scales: Scales) -> Dips:
@@ -80,7 +89,7 @@ def cells_in(region: Region, earth: Earth, name: str) -> np.ndarray:
     if region.bottom is not None:
         inside = inside & ~_is_below(region.bottom, grid)
     if region.mask:
-        inside = inside & (_values(CubeOptions(file=region.mask), earth) >= 0.5)
+        inside = inside & (_sole_values(region.mask, "mask", earth) >= 0.5)
     if not inside.any():
         raise InputError(
             f"{name} holds the centre of no cell of rock. Those span easting {easting.min():.0f} to "
@@ -112,16 +121,30 @@ def _values(cube: CubeOptions, earth: Earth) -> np.ndarray:
     return values_on(open_cube(Path(cube.file), cube), earth.rock.grid, ~earth.fixed)
 
 
+def _sole_values(file: str, name: str, earth: Earth) -> np.ndarray:
+    """Of the variable `name`, or else of the only one; 0 where the file has none."""
+    try:
+        return np.nan_to_num(
+            _values(CubeOptions(file=file, variable=name if has_variable(Path(file), name) else None), earth)
+        )
+    except SeveralVariablesError:
+        raise InputError(f"{file}: it has several variables. Call the one that is meant '{name}'.") from None
+
+
 def _reference(keys: Reference, earth: Earth) -> tuple[np.ndarray, np.ndarray | float]:
     grid, stored = earth.rock.grid, read_model(keys.file)
     # The one cell across a line is far wider than what the line is above.
     near = Grid(grid.depth_edges, sampled_edges(grid.y_edges), sampled_edges(grid.x_edges), grid.rotation_deg)
     logs = np.log(on_grid(stored.turned or stored.earth, near).rock.resistivity)
-    if not keys.cell_weights and not has_variable(Path(keys.file), "weight"):
+    if keys.cell_weights:
+        weights = _sole_values(keys.cell_weights, "weight", earth)
+    elif has_variable(Path(keys.file), "weight"):
+        weights = np.nan_to_num(read_cell_variable(Path(keys.file), "weight", near))
+    else:
         return logs, 1.0
-    path = keys.cell_weights or keys.file
-    variable = "weight" if has_variable(Path(path), "weight") else None
-    weights = np.nan_to_num(_values(CubeOptions(file=path, variable=variable), earth))
-    if weights.min() < 0:
-        raise InputError(f"{path}: the reference's weights go down to {weights.min():.3g}. Make them 0 or more.")
+    if not 0 <= weights.min() <= weights.max() < _HEAVIEST:
+        raise InputError(
+            f"{keys.cell_weights or keys.file}: the reference's weights run from {weights.min():.3g} to "
+            f"{weights.max():.3g}. Make them 0 or more, and below {_HEAVIEST:g}."
+        )
     return logs, weights

@@ -11,7 +11,7 @@ from ..earth.coverage import Coverage
 from ..earth.model import Model
 from ..earth.raster import facing_north, interpolated_coverage
 from ..errors import InputError
-from ..inversion.hypothesis import Hypothesis, hypothesis
+from ..inversion.hypothesis import Hypothesis, bridged, hypothesis
 from ..inversion.options import Place, Region
 from ..inversion.point_spread import PointSpread, point_spread
 from ..inversion.priors import Priors
@@ -20,10 +20,12 @@ from ..inversion.sensitivity import coverage
 from ..inversion.state import State, meets_target
 from ..io.files import PathLike
 from ..parallel import world
-from ..progress import shown
+from ..progress import log, shown
 from ..survey.joint import Data
 from .extra_files import save_point_spread
-from .priors import cells_in
+from .priors import cells_in, guided
+
+_CAUTION = " The inversion has not reached its target RMS, so read this with care."
 
 
 class Snapshot(NamedTuple):
@@ -67,11 +69,16 @@ class InversionResult:
 
         def steer() -> PointSpread:
             assert steering
-            return point_spread(problem.driver(steering[0]), steering[1], problem.earth, place)
+            priors, state = steering
+            return point_spread(
+                problem.driver(priors if priors.dips else guided(priors, problem)), state, problem.earth, place
+            )
 
         with shown(progress and world().is_root):
             spread = world().from_root(problem.served.run(steer))
             assert spread
+            if not self.reached_target:
+                log.warning("Warning:%s", _CAUTION)
             if output is not None:
                 world().on_root(lambda: save_point_spread(spread, output))
         return spread
@@ -85,14 +92,22 @@ class InversionResult:
         top: float | PathLike | None = None,
         bottom: float | PathLike | None = None,
         mask: PathLike | None = None,
+        keep_start: bool = False,
         progress: bool = True,
     ) -> Hypothesis:
-        """How the fit suffers if the anomaly in a region is removed. As `emflow hypothesis`."""
+        """How the fit suffers if the anomaly in a region is removed. As `emflow hypothesis`.
+
+        With `keep_start`, only the change from the start model is removed.
+        """
         problem, snapshot, _ = self._ended()
         keys = {"easting": easting, "northing": northing, "depth": depth, "top": top, "bottom": bottom, "mask": mask}
         with shown(progress and world().is_root):
             region = world().together(lambda: cells_in(Region.parse(keys, "the region"), problem.earth, "The region"))
-            return hypothesis(problem, snapshot.log_resistivity, snapshot.predicted, region)
+            model, kept = snapshot.log_resistivity, problem.start * keep_start
+            background = np.where(
+                region, kept + world().together(lambda: bridged(model - kept, region, problem.earth)), model
+            )
+            return hypothesis(problem, model, background, snapshot.predicted, "" if self.reached_target else _CAUTION)
 
     def __getstate__(self) -> dict[str, object]:
         """A copy keeps the results, but not the solver and its state."""

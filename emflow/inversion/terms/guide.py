@@ -11,8 +11,10 @@ _STRENGTH = 30.0
 # Slopes in the middle of four cells miss a checkerboard, so its twist counts too; only a little, as that blurs thin
 # dipping layers.
 _TWIST_SHARE = 0.005
-# A property's gradient is trusted from about this share of its mean size.
+# A property's gradient is trusted from about this share of its median size.
 _FAINT_GRADIENT = 0.3
+# A positive property that spans more than this factor, such as a resistivity, counts by its logarithm.
+_WIDE_RANGE = 10.0
 
 
 class AlongStructure:
@@ -48,11 +50,14 @@ class AlongStructure:
 def contours(rock: Rock, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The normal and the trust of a property of any unit. NaN marks where it is not known."""
     values, gradient = np.where(rock.fixed, np.nan, values), np.zeros((3, *values.shape))
-    # Averaging into cells leaves a uniform property uneven in its last digits.
-    noise = 1e-5 * np.nan_to_num(abs(values)).max()
+    known = values[np.isfinite(values)]
+    if known.size and known.max() > _WIDE_RANGE * known.min() > 0:
+        values = np.log(values)
     for axis, slopes in enumerate(gradient):
         before, after = neighbours(axis)
         rises, faces = values[after] - values[before], np.zeros(values.shape)
+        # Averaging into cells leaves a uniform property uneven in its last digits.
+        noise = 1e-5 * abs(values[before])
         for side in (before, after):
             slopes[side] += np.where(abs(rises) > noise, rises, 0) / rock.steps(axis)
             faces[side] += np.isfinite(rises)
@@ -60,5 +65,5 @@ def contours(rock: Rock, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     sizes = np.linalg.norm(gradient, axis=0)
     if not sizes.any():
         return gradient, sizes
-    faint = _FAINT_GRADIENT * np.average(sizes, weights=rock.measure() * (sizes > 0))
+    faint = _FAINT_GRADIENT * np.quantile(sizes, 0.5, weights=rock.measure() * (sizes > 0), method="inverted_cdf")
     return gradient / np.where(sizes > 0, sizes, 1), sizes**2 / (sizes**2 + faint**2)
