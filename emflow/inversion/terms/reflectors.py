@@ -9,9 +9,11 @@ from .rock import Rock, between
 # Above this brightness the penalties fall with this power of it, down to this share.
 _PLAIN, _POWER, _LEAST_GIVE = 1.5, 3.0, 0.02
 # They do so in full only where the model already stands out by the second of these, in log resistivity,
-_FAINT, _CLEAR = 0.2, 0.8
+_FAINT, _CLEAR = 0.3, 0.6
 # from the rock within about this share of the longest offset above and below; and by this much at the least.
 _AROUND, _LEAST_EVIDENCE = 0.06, 0.3
+# Cells above this brightness that touch are one reflector.
+_BRIGHT = 3.0
 # The share of the level smoothing that is kept where the dip is known.
 _LEAST_LEVEL = 0.003
 
@@ -21,12 +23,19 @@ def give_at_reflectors(rock: Rock, dips: Dips, model: np.ndarray) -> np.ndarray:
 
     A bright reflector alone earns little, or it would gather the blur of any resistor nearby into a false one.
     """
+    from scipy import ndimage  # slow to import
+
     change, edges = (model - rock.start).mean(axis=0) * ~rock.fixed, rock.grid.depth_edges
     window = np.exp(-(((centres(edges)[:, None] - centres(edges)) / (_AROUND * rock.reach_m)) ** 2) / 2) * np.diff(
         edges
     )
     usual = np.tensordot(window, change, 1) / np.tensordot(window, ~rock.fixed, 1).clip(1e-30)
     evidence = ((abs(change - usual) - _FAINT) / (_CLEAR - _FAINT)).clip(_LEAST_EVIDENCE, 1)
+    # A survey sees the middle of a body first, so the whole of a bright reflector shares its best evidence.
+    reflectors, count = ndimage.label(dips.brightness * ~rock.fixed > _BRIGHT, np.ones((3, 3, 3)))
+    best = np.zeros(count + 1)
+    np.maximum.at(best, reflectors, evidence)
+    evidence = np.where(reflectors > 0, best[reflectors], evidence)
     return ((dips.brightness / _PLAIN).clip(1) ** -_POWER).clip(_LEAST_GIVE) ** (dips.coherence * evidence)
 
 
