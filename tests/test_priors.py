@@ -104,6 +104,15 @@ def test_a_reference_counts_where_its_cells_have_weight(reservoir_data, tmp_path
     assert west < 5
 
 
+@pytest.mark.parametrize(("method", "resistivity"), [("nlcg", 1.3), ("gauss-newton", 4)])
+def test_the_data_overrule_a_heavy_and_wrong_reference(reservoir_data, tmp_path, method, resistivity):
+    emflow.write_model(emflow.layered_model(seabed=600, resistivity=resistivity), tmp_path / "prior.nc")
+    reference = {"file": tmp_path / "prior.nc", "weight": 1000}
+    assert emflow.invert(
+        START, reservoir_data, reference=reference, method=method, target_rms=4, **QUICK
+    ).reached_target
+
+
 def test_a_model_files_own_weights_continue_outward_as_it_does(reservoir_data, tmp_path):
     emflow.write_model(emflow.layered_model(seabed=600, resistivity=3), tmp_path / "plain.nc")
     xr.load_dataset(tmp_path / "plain.nc").assign(weight=4.0).to_netcdf(tmp_path / "weighted.nc", engine="h5netcdf")

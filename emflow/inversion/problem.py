@@ -28,7 +28,7 @@ from .served import ServedMisfit
 from .terms.rock import Rock
 
 # Copies of the parameters that every rank holds at its peak, and that the root holds besides.
-_COPIES, _ROOT_COPIES = 10, 26
+_COPIES, _ROOT_COPIES = 10, 30
 
 
 @dataclass(frozen=True)
