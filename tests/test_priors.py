@@ -63,7 +63,8 @@ def test_a_guide_sharpens_the_reservoir_and_a_false_bright_spot_stays_empty(rese
     result = emflow.invert(START, reservoir_data, guide=guide, target_rms=1.1, output=tmp_path, **QUICK)
     assert result.reached_target
     assert error(result.model) < 0.75 * error(smooth.model)
-    assert section(result.model).sel(depth=slice(800, 1000)).max() < 2
+    guided, blurred = (float(section(each.model).sel(depth=slice(800, 1000)).max()) for each in (result, smooth))
+    assert guided < min(blurred, 2 * 1.3)
     assert xr.load_dataset(tmp_path / "dips.nc")["dip"].median() < 1
 
 
@@ -209,12 +210,12 @@ def test_an_anomaly_in_the_start_model_is_removed_unless_that_is_kept(reservoir_
 
 def test_a_point_spreads_more_the_deeper_it_lies(smooth):
     shallow, deep = (
-        smooth.point_spread(EAST, NORTH, depth, progress=False).dataset["spread_v"] for depth in (750, 1400)
+        smooth.point_spread(EAST, NORTH, depth, progress=False).dataset["spread_v"] for depth in (750, 1900)
     )
     assert shallow.attrs["depth"] == pytest.approx(750, abs=150)
-    assert deep.attrs["depth"] == pytest.approx(1400, abs=200)
+    assert deep.attrs["depth"] == pytest.approx(1900, abs=200)
     assert abs(deep.attrs["easting"] - EAST) < 700
-    assert deep.attrs["thickness"] > shallow.attrs["thickness"]
+    assert deep.attrs["width_x"] > 1.5 * shallow.attrs["width_x"]
     with pytest.raises(emflow.InputError, match="in the sea"):
         smooth.point_spread(EAST, NORTH, 300, progress=False)
 

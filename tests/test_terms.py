@@ -163,9 +163,9 @@ def test_sharp_norms_do_not_prefer_a_blur():
 def test_a_bright_reflector_gives_way_mostly_where_the_model_stands_out():
     rock = free_rock(uneven_grid(20, 0.01))
     z, _, x = places(rock.grid)
-    bright = abs(z - 1600) < 100
+    bright = (abs(z - 1600) < 100) & (abs(x - 4500) > 500)
     dips = Dips(None, rock.grid, None, np.ones(z.shape), np.where(bright, 30.0, 1.0))
-    give = give_at_reflectors(rock, dips, np.stack([2 * np.exp(-(((z - 1600) / 200) ** 2)) * (x < 4000)] * 2))
+    give = give_at_reflectors(rock, dips, np.stack([2 * np.exp(-(((z - 1600) / 200) ** 2)) * (x < 2000)] * 2))
     assert give[bright & (x < 4000)].max() < 0.1 * give[bright & (x > 4000)].min()
     assert (give[~bright] == 1).all()
 
