@@ -101,7 +101,13 @@ def plot(sections, path):
     for row, (name, section) in zip(panels, sections.items(), strict=True):
         for panel, part, title in zip(row, np.exp(section), ("horizontal", "vertical"), strict=True):
             mesh = panel.pcolormesh(part.easting / 1000, part.depth, part, norm=LogNorm(0.7, 60))
-            panel.set(title=f"{name}: {title}", ylim=(3000, 1050), xlabel="easting (km)", ylabel="depth (m)")
+            panel.set(
+                title=f"{name}: {title}",
+                ylim=(3000, 1050),
+                xlabel="easting (km)",
+                xticks=range(497, 504, 2),
+                ylabel="depth (m)",
+            )
             panel.label_outer()
     figure.colorbar(mesh, ax=panels, label="resistivity (ohm m)", ticks=[1, 3, 10, 30], format="%g", aspect=40)
     figure.savefig(path, dpi=90)
