@@ -8,8 +8,15 @@ import pytest
 import xarray as xr
 
 import emflow
+from emflow.earth.grid import centres
+from emflow.inversion.options import InversionOptions
+from emflow.inversion.priors import Priors
+from emflow.inversion.problem import Problem
 from emflow.io.segy import write_segy
-from helpers import EAST, NORTH, needs_mpi, run
+from emflow.job.priors import guided
+from emflow.modelling.layout import Layout
+from emflow.options import GridOptions, SolverOptions
+from helpers import EAST, NORTH, needs_mpi, run, towed_line
 
 START = emflow.layered_model(seabed=600, resistivity=1.3)
 QUICK = {"grid": {"refinement": 0.5}, "progress": False}
@@ -63,8 +70,8 @@ def test_a_guide_sharpens_the_reservoir_and_a_false_bright_spot_stays_empty(rese
     result = emflow.invert(START, reservoir_data, guide=guide, target_rms=1.1, output=tmp_path, **QUICK)
     assert result.reached_target
     assert error(result.model) < 0.75 * error(smooth.model)
-    guided, blurred = (float(section(each.model).sel(depth=slice(800, 1000)).max()) for each in (result, smooth))
-    assert guided < min(blurred, 2 * 1.3)
+    sharp, blurred = (float(section(each.model).sel(depth=slice(800, 1000)).max()) for each in (result, smooth))
+    assert sharp < min(blurred, 2 * 1.3)
     assert xr.load_dataset(tmp_path / "dips.nc")["dip"].median() < 1
 
 
@@ -249,3 +256,32 @@ def test_bad_priors_are_refused_before_anything_is_written(job, tmp_path, keys, 
         with pytest.raises(emflow.InputError, match=message):
             act(emflow.read_job(job(f"[inversion]\n{keys}")))
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("lines", [(0,), (-1000, 1000)], ids=["line", "3D"])
+def test_a_cube_guides_a_turned_grid_along_its_own_dip(tmp_path, lines):
+    def depth_in_bed(depth, east, north, sign=1):
+        return depth - sign * (0.1 * east - 0.15 * north)
+
+    axes = {
+        "depth": DEPTHS[::2],
+        "northing": NORTH + np.arange(-4e3, 4001, 100),
+        "easting": EAST + np.arange(-4e3, 4001, 100),
+    }
+    depth, northing, easting = np.meshgrid(*axes.values(), indexing="ij", sparse=True)
+    image = xr.DataArray(np.sin(depth_in_bed(depth, easting - EAST, northing - NORTH) / 25), axes, name="image")
+    image.to_netcdf(tmp_path / "image.nc", engine="h5netcdf")
+    table = towed_line(bearing=160).table
+    moved = [table.assign(**{key: table[key] + shift for key in table if "easting" in key}) for shift in lines]
+    data = emflow.CsemData(pd.concat(moved).drop(columns="receiver").assign(real=1.0, imag=0.0, error=1.0))
+    options = InversionOptions(guide=tmp_path / "image.nc")
+    problem = Problem.set_up(START.earth, Layout(START.earth, data, GridOptions()), SolverOptions(), options)
+    grid, regulariser = problem.earth.rock.grid, problem.driver(guided(Priors(), problem)).regulariser
+    assert grid.rotation_deg
+    easting, northing = grid.columns()
+    place = centres(grid.depth_edges)[:, None, None], easting - EAST, northing - NORTH
+    along, against = (
+        regulariser.at(1.0, problem.start).values(problem.start + depth_in_bed(*place, sign) / 1000)["guide"]
+        for sign in (1, -1)
+    )
+    assert along < 0.01 * against

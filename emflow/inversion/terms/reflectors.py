@@ -26,9 +26,8 @@ def give_at_reflectors(rock: Rock, dips: Dips, model: np.ndarray) -> np.ndarray:
     from scipy import ndimage  # slow to import
 
     change, edges = (model - rock.start).mean(axis=0) * ~rock.fixed, rock.grid.depth_edges
-    window = np.exp(-(((centres(edges)[:, None] - centres(edges)) / (_AROUND * rock.reach_m)) ** 2) / 2) * np.diff(
-        edges
-    )
+    apart = (centres(edges)[:, None] - centres(edges)) / (_AROUND * rock.reach_m)
+    window = np.exp(-(apart**2) / 2) * np.diff(edges)
     usual = np.tensordot(window, change, 1) / np.tensordot(window, ~rock.fixed, 1).clip(1e-30)
     evidence = ((abs(change - usual) - _FAINT) / (_CLEAR - _FAINT)).clip(_LEAST_EVIDENCE, 1)
     # A survey sees the middle of a body first, so the whole of a bright reflector shares its best evidence.
