@@ -45,7 +45,9 @@ def convergence(history: pd.DataFrame, kinds: list[str], target_rms: float | Non
         left.axhline(target_rms, color="0.4", linestyle="--", label="target")
     for number, (term, label) in enumerate(TERMS.items()):
         if term in history:
-            right.plot(history["iteration"], history[term].where(history[term] > 0), f"C{number}.-", label=label)
+            # A term that is zero but for rounding would stretch the axis over dozens of decades.
+            values = history[term].where(history[term] > 1e-12 * history["rms"] ** 2)
+            right.plot(history["iteration"], values, f"C{number}.-", label=label)
     for axes in (left, right):
         axes.set_yscale("log")
         plain_log_ticks(axes.yaxis)
